@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from daq.stations.bomb.trace import find_periods
+from daq.methods.bomb.trace import find_periods
 from simulators.plants.bomb import COOLING, JACKET, Vessel, record
 
 CAPACITY, RISE, IGNITION, TRACES = 13_188.0, 3.0, 300.0, 50

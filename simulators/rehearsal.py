@@ -17,8 +17,8 @@ from drivers.clock import SECOND, Clock
 from drivers.errors import InputError, suggest
 from simulators.expectations import Expectation
 from simulators.scenario import Scenario, load_scenario
+from simulators.scenario_run import LOOK_EVERY, Trial
 from simulators.simulation import Simulation
-from simulators.trial import LOOK_EVERY, Trial
 
 T = TypeVar("T")
 

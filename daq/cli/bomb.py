@@ -7,16 +7,16 @@ import numpy as np
 import typer
 
 from daq.cli import reading
-from daq.cli.bench import AsJson, Report, deliver
+from daq.cli.summary import AsJson, Report, deliver
 from daq.importers import Column, Table, open_table
 from daq.importers.columns import known_unit
+from daq.methods.bomb import trace
+from daq.methods.bomb.evaluation import evaluate
+from daq.methods.bomb.report import summarise
+from daq.methods.bomb.sheet import FiringEntry, Sheet
 from daq.physics.water import BOILING, FREEZING
 from daq.rig.problems import Problems, validated
 from daq.rig.text import parse_toml, read_text
-from daq.stations.bomb import trace
-from daq.stations.bomb.evaluation import evaluate
-from daq.stations.bomb.report import summarise
-from daq.stations.bomb.sheet import FiringEntry, Sheet
 from drivers.clock import SECOND
 from drivers.errors import InputError
 from drivers.quality import Floats

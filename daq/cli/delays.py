@@ -11,14 +11,14 @@ import typer
 
 from daq.cli import reading
 from daq.importers import ReadOptions
+from daq.methods.burner import BurnerSettings
+from daq.methods.heat_release.settings import HeatReleaseSettings
 from daq.physics.step_response import LEVEL, answer, find_steps
 from daq.pipeline import FrameBlock
 from daq.recording import Recording
 from daq.replay import FileReplay
 from daq.replay.moments import moment_in_file, seconds
 from daq.rig import Rig, load_rig
-from daq.stations.burner import BurnerSettings
-from daq.stations.heat_release.settings import HeatReleaseSettings
 from drivers.clock import SECOND
 from drivers.errors import InputError, suggest
 from drivers.quality import Floats

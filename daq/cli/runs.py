@@ -10,7 +10,7 @@ import typer
 
 from daq.cli.remote import printable
 from daq.recording import Recording, RunInfo
-from daq.recording.runs import readable_runs, run_ids
+from daq.recording.manifest import readable_runs, run_ids
 from drivers.clock import SECOND
 from drivers.errors import InputError
 

@@ -9,10 +9,10 @@ from pydantic import Field, model_validator
 from rich.console import Console
 from rich.table import Table
 
+from daq.methods.meter.settings import Conditions, Taps
 from daq.physics import sizing
 from daq.physics.meters import LIMITS, Device
 from daq.rig.problems import validated
-from daq.stations.meter.settings import Conditions, Taps
 from drivers.errors import InputError
 from drivers.settings import Length, Measured, Quantity, Settings, Temperature
 

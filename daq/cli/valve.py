@@ -9,18 +9,18 @@ from typing import Annotated, Any
 
 import typer
 
-from daq.cli.bench import AsJson, Report, deliver
 from daq.cli.reading import Decimal, Encoding, Sheet, read_options
+from daq.cli.summary import AsJson, Report, deliver
 from daq.importers import Column, Table, open_table
 from daq.importers.columns import key
+from daq.methods.valve.evaluation import evaluate, no_loss
+from daq.methods.valve.points import Point, Reading
+from daq.methods.valve.report import summarise
+from daq.methods.valve.settings import ValveParticulars, ValveSetup
+from daq.methods.valve.tubes import fit_tubes
 from daq.physics.water import BOILING, FREEZING
 from daq.rig.problems import RigError, validated
 from daq.rig.text import parse_toml, read_text
-from daq.stations.valve.evaluation import evaluate, no_loss
-from daq.stations.valve.points import Point, Reading
-from daq.stations.valve.report import summarise
-from daq.stations.valve.settings import ValveParticulars, ValveSetup
-from daq.stations.valve.tubes import fit_tubes
 from drivers.errors import InputError
 from drivers.units import quantity, unit
 

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from daq.recording.runs import write_whole
+from daq.recording.manifest import write_whole
 from daq.rig import Rig
 from drivers.clock import SECOND
 

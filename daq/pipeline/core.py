@@ -8,9 +8,9 @@ import numpy as np
 
 from daq.alarms import AlarmBoard
 from daq.alarms.limits import LimitAlarm
+from daq.pipeline.device_frames import Reporter
 from daq.pipeline.inputs import Inputs, Upstream
 from daq.pipeline.operator import Operator
-from daq.pipeline.reporting import Reporter
 from daq.pipeline.results import Event, FrameBlock, Results
 from daq.pipeline.runner import Runner
 from daq.pipeline.runs import Run, elapsed

@@ -12,8 +12,8 @@ import numpy as np
 from daq.alarms import AlarmBoard
 from daq.pipeline.budget import Budget
 from daq.pipeline.buffer import Buffer
+from daq.pipeline.device_frames import Emit, Watch
 from daq.pipeline.inputs import Inputs, LookBack, Upstream
-from daq.pipeline.reporting import Emit, Watch
 from daq.pipeline.results import Event
 from daq.pipeline.runs import Run
 from daq.pipeline.sources import next_multiple

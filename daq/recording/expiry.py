@@ -3,7 +3,7 @@
 from itertools import pairwise
 from pathlib import Path
 
-from daq.recording.runs import read_run, run_ids
+from daq.recording.manifest import read_run, run_ids
 from daq.recording.segment import Segment, from_time, list_segments
 from daq.rig.recording import RecordingSettings
 from drivers.clock import micros

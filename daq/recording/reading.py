@@ -10,7 +10,7 @@ from typing import TypeVar
 from daq.alarms import AlarmState
 from daq.pipeline import Event, FrameBlock
 from daq.recording.format import FOREVER, Boot, file_name
-from daq.recording.runs import RunInfo, check_seal, read_run, run_ids
+from daq.recording.manifest import RunInfo, check_seal, read_run, run_ids
 from daq.recording.segment import Damaged, Expired, Segment, from_time, list_segments
 from drivers.base import RawBlock
 from drivers.clock import SECOND

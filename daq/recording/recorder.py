@@ -10,7 +10,7 @@ from daq.pipeline import Pipeline, Results, checkpoint
 from daq.pipeline.meta import describe
 from daq.recording.batch import Batch
 from daq.recording.format import Boot, Head, file_name
-from daq.recording.keeper import Keeper
+from daq.recording.housekeeping import Keeper
 from daq.recording.recovery import hand_over
 from daq.recording.writer import Opening, Writer
 from daq.stations.base import Priority

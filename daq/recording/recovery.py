@@ -7,9 +7,9 @@ from pathlib import Path
 
 from daq.pipeline import Pipeline, checkpoint
 from daq.recording.format import FOREVER
-from daq.recording.keeper import Keeper
+from daq.recording.housekeeping import Keeper
+from daq.recording.manifest import RunInfo, readable_runs
 from daq.recording.replaying import own_rig, play, restored
-from daq.recording.runs import RunInfo, readable_runs
 from daq.recording.segment import Damaged, NewerFormat, Segment, list_segments
 from daq.rig import Channel, Rig
 from drivers.clock import SECOND, Clock

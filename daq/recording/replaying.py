@@ -9,9 +9,9 @@ from zipfile import BadZipFile
 
 from daq.pipeline import Event, Pipeline, Results, checkpoint
 from daq.recording.format import FOREVER
+from daq.recording.manifest import RunInfo
 from daq.recording.reading import Recording, frames_within
 from daq.recording.rewiring import Rewiring
-from daq.recording.runs import RunInfo
 from daq.recording.segment import Segment, from_time
 from daq.rig import Rig, parse_rig
 from drivers.clock import SECOND

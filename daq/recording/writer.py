@@ -11,7 +11,7 @@ from pathlib import Path
 from daq.pipeline import Event
 from daq.recording.batch import Batch, append, create_file, open_file
 from daq.recording.format import Head, file_name
-from daq.recording.keeper import Keeper, is_about_a_run
+from daq.recording.housekeeping import Keeper, is_about_a_run
 from drivers.clock import SECOND
 
 log = logging.getLogger(__name__)

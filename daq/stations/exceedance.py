@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from daq.stations.findings import Finding, clock, minute
 from daq.stations.statistics import last_change
 from daq.stations.ticks import Ticks
+from daq.stations.verdicts import Finding, clock, minute
 from drivers.clock import SECOND, micros
 from drivers.quality import Bools, Flag, Floats, Ints, explain, flag_names, flag_where
 

@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field
 
 from daq.stations.base import Command, CommandRefused, State
-from daq.stations.findings import clock, doubts_of
 from daq.stations.inputs import Input
 from daq.stations.ticks import Past, Signal, Ticks, average
+from daq.stations.verdicts import clock, doubts_of
 from drivers.errors import InputError, suggest
 from drivers.quality import Bools, Flag, Floats, flag_where
 

@@ -11,7 +11,7 @@ from aiohttp import web
 
 from daq.acquisition import Acquisition
 from daq.recording import Recording, RunInfo
-from daq.recording.runs import readable_runs
+from daq.recording.manifest import readable_runs
 from daq.web.history import History
 from daq.web.live import journal_entry
 from daq.web.replies import Refused, query_number, query_span, reply

@@ -13,11 +13,11 @@ from daq.rig.text import parse_toml, read_text
 from daq.service import run_until_signal
 from drivers.clock import Clock
 from drivers.errors import InputError
+from simulators.cli.console import hear_lines, obey
 from simulators.expectations import Check
 from simulators.scenario import Scenario, Step, load_scenario
+from simulators.scenario_run import on_the_bench, over_the_wire
 from simulators.simulation import Simulation
-from simulators.switchboard import hear_lines, obey
-from simulators.trial import on_the_bench, over_the_wire
 
 
 def sim(

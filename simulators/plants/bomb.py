@@ -4,7 +4,7 @@ import math
 import random
 from dataclasses import dataclass
 
-from daq.stations.bomb.settings import BombSettings
+from daq.methods.bomb.settings import BombSettings
 from simulators.plants.base import Knob, PlantModel, World
 
 WATER = 4186.8  # J/(kg K)

@@ -1,6 +1,6 @@
 """A gas burner behind a valve that takes a moment to move."""
 
-from daq.stations.burner import BurnerSettings
+from daq.methods.burner import BurnerSettings
 from simulators.plants.base import ROOM_PRESSURE, ROOM_TEMPERATURE, Knob, PlantModel, World, approach
 from simulators.plants.combustion import COMPOUNDS
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar
 
-from daq.stations.burner import BurnerSettings
-from daq.stations.heat_release.settings import HeatReleaseSettings
+from daq.methods.burner import BurnerSettings
+from daq.methods.heat_release.settings import HeatReleaseSettings
 from simulators.plants.base import ROOM_PRESSURE, ROOM_TEMPERATURE, Knob, PlantModel, World, approach
 
 MOLAR_MASSES = {"o2": 0.031998, "co2": 0.044009, "co": 0.028010, "h2o": 0.018015, "inert": 0.028150}

@@ -3,7 +3,7 @@
 import bisect
 import math
 
-from daq.stations.furnace.settings import FurnaceSettings
+from daq.methods.furnace.settings import FurnaceSettings
 from simulators.plants.base import ROOM_TEMPERATURE, Knob, PlantModel, World, approach
 
 COOLING_TIME = 600.0  # s

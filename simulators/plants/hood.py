@@ -3,7 +3,7 @@
 import math
 from typing import ClassVar
 
-from daq.stations.pitot.settings import PitotSettings, Probe
+from daq.methods.pitot.settings import PitotSettings, Probe
 from simulators.plants.base import ROOM_PRESSURE, ROOM_TEMPERATURE, Knob, PlantModel, World, approach
 
 SPECIFIC_GAS_CONSTANT = 287.003  # J/(kg K)

@@ -1,6 +1,6 @@
 """The unexposed face of a specimen, which follows the furnace slowly and from afar."""
 
-from daq.stations.insulation.settings import InsulationSettings
+from daq.methods.insulation.settings import InsulationSettings
 from simulators.plants.base import ROOM_TEMPERATURE, Knob, PlantModel, World, approach
 from simulators.plants.furnace import furnace_temperature, spread
 

@@ -2,7 +2,7 @@
 
 import math
 
-from daq.stations.leakage.settings import LeakageSettings
+from daq.methods.leakage.settings import LeakageSettings
 from simulators.plants.base import ROOM_TEMPERATURE, Knob, PlantModel, World, approach
 from simulators.plants.furnace import furnace_temperature
 from simulators.plants.meter import density_of

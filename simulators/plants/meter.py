@@ -3,7 +3,7 @@
 import math
 from typing import ClassVar
 
-from daq.stations.meter.settings import Conditions, MeterSettings
+from daq.methods.meter.settings import Conditions, MeterSettings
 from simulators.plants.base import ROOM_PRESSURE, ROOM_TEMPERATURE, Knob, PlantModel, World, approach
 
 SPECIFIC_GAS_CONSTANT = 286.8915  # J/(kg K), of air that weighs 1.293 kg/m3 at 0 C and one atmosphere

@@ -1,6 +1,6 @@
 """Furnace gas drawn through a duct, and the air that leaks into it, counted mole by mole."""
 
-from daq.stations.oxygen_leakage import OxygenLeakageSettings
+from daq.methods.oxygen_leakage import OxygenLeakageSettings
 from simulators.plants.base import ROOM_TEMPERATURE, Knob, PlantModel, World
 from simulators.plants.furnace import furnace_temperature
 

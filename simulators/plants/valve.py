@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from daq.stations.valve.settings import ValveSettings
+from daq.methods.valve.settings import ValveSettings
 from simulators.plants.base import Knob, PlantModel, World, approach
 
 # IAPWS values at atmospheric pressure.

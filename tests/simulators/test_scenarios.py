@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from drivers.errors import InputError
 from simulators import Bench, load_scenario
-from simulators.switchboard import obey
-from simulators.trial import on_the_bench
+from simulators.cli.console import obey
+from simulators.scenario_run import on_the_bench
 from tests.support import ROOT, example_rig
 
 RIG = example_rig("hood-rtu")

@@ -65,7 +65,7 @@ async def test_sigterm_says_offline_and_records_the_last_frame_and_a_crash_leave
 
 async def test_twenty_kills_each_cost_less_than_a_second_and_the_run_goes_on(tmp_path, mosquitto):
     processes, dice = multiprocessing.get_context("forkserver"), random.Random(1)
-    processes.set_forkserver_preload(["daq.cli.run", "drivers.modbus.driver", "daq.stations.pitot", "pytest"])
+    processes.set_forkserver_preload(["daq.cli.run", "drivers.modbus.driver", "daq.methods.pitot", "pytest"])
     async with Simulation(duct()) as simulation:
         service = ServiceProcess(simulation, tmp_path, {"url": mosquitto.url}, rotate_after="1 s")
         for kill in range(22):

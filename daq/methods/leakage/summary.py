@@ -1,0 +1,215 @@
+"""A leakage test's verdict, in words, tables and data."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from daq.methods.leakage.settings import LeakageSettings
+from daq.methods.leakage.standards import PARTS, UNIT
+from daq.methods.leakage.state import LeakageState, Measurement, Run, day_and_time
+from daq.methods.leakage.trial import Rules
+from daq.stations.criteria import Criterion, declare
+from daq.stations.display import Figure, Summary, Table
+from daq.stations.verdicts import Finding, Verdict, clock, gravest_first, stretch_tables, worst
+from drivers.quality import explain
+
+HOUR = 3600.0
+LARGE_RIG_LEAKAGE = 0.25  # of the flow at the lowest limit
+
+
+def _hourly(value: float | None) -> float | None:
+    return None if value is None else HOUR * value
+
+
+def amount(leakage: float, u: float) -> str:
+    return f"{HOUR * leakage:.4g}{f' +/- {2 * HOUR * u:.2g}' if u else ''} {UNIT}"
+
+
+def ambient_verdict(test: Measurement) -> Verdict:
+    return worst(test.verdicts().values())
+
+
+def covers(tests: Iterable[Measurement], settings: LeakageSettings) -> bool:
+    """Whether one was made at the rig file's ambient pressure, or a larger one."""
+    target = settings.target(ambient=True)
+    return any(not target or test.target / target > 1 - 1e-9 for test in tests)
+
+
+def ambient_sentence(test: Measurement) -> str:
+    trial = test.trial
+    found = ", ".join(
+        f"{name} {verdict}{' (within its uncertainty of the limit)' * trial.findings[name].near(test.limits[name])}"
+        for name, verdict in test.verdicts().items()
+    )
+    mean = "" if trial.leakage.mean is None else f"{amount(trial.leakage.mean, trial.u.mean or 0.0)}; "
+    why = f": {explain(trial.doubts)}" if trial.doubts else ""
+    return f"Ambient test at {test.target:g} Pa, {day_and_time(test.time)}: {mean}{found}{why}."
+
+
+def ambient_data(test: Measurement) -> dict[str, Any]:
+    data = {"test": "ambient", "verdict": ambient_verdict(test), "classes": test.verdicts(), "pressure": test.target}
+    return data | {"leakage": _hourly(test.trial.leakage.mean), "u": _hourly(test.trial.u.mean) or None}
+
+
+def shortcomings(settings: LeakageSettings) -> list[str]:
+    """What the rig file leaves unwatched, or does unusually."""
+    held, usual = settings.test_pressure, PARTS[settings.standard].pressures
+    if not held:
+        return ["The test pressure is not measured, so no test can pass. Give the station a test_pressure."]
+    found = [] if held.measured.names else ["The test pressure is a constant of the rig file, and was not measured."]
+    if settings.test == "fire" and round(abs(held.target)) not in usual:
+        found.append(f"The test pressure, {held.target:g} Pa, is none of the usual {', '.join(map(str, usual))} Pa.")
+    metered_fire = settings.test == "fire" and not settings.ambient_mass_flow
+    if held.target < 0 and metered_fire and not settings.condenser_temperature:
+        found.append("A test under suction needs a condenser, and the gas temperature after it is not watched.")
+    return found
+
+
+def summarise(
+    state: LeakageState, settings: LeakageSettings, criteria: Mapping[str, Criterion], rules: Rules
+) -> Summary:
+    part = PARTS[settings.standard]
+    summary = Summary(title=f"Leakage of a {part.specimen}, {settings.standard}", status="No run has been started.")
+    summary.data = {"standard": settings.standard, "test": settings.test}
+    if run := state.run:
+        findings = state.findings(list(rules.limits))
+        classes = {name: _judged(name, finding, run, settings, rules) for name, finding in findings.items()}
+        summary.verdict = _verdict(classes, run, settings)
+        summary.status = _status(findings, classes, run, settings, rules)
+        summary.data |= {"verdict": summary.verdict, "duration": run.trial.seen, "classes": classes}
+        summary.tables += [_results(classes, run), *stretch_tables(findings), *_observations(state)]
+        _add_figures(summary, run, findings, settings)
+        summary.notes += _notes(run, settings)
+    ambient = run.ambient if run else state.ambient
+    summary.data["ambient"] = [ambient_data(test) for test in ambient]
+    summary.notes[:0] = map(ambient_sentence, ambient)
+    summary.notes += shortcomings(settings)
+    return declare(summary, criteria)
+
+
+def _judged(name: str, finding: Finding, run: Run, settings: LeakageSettings, rules: Rules) -> dict[str, Any]:
+    part, top = PARTS[settings.standard], finding.highest
+    data = finding.data(run.trial.seen, settings.required)
+    cold = [test.verdicts().get(name, "undetermined") for test in run.ambient if name in part.ambient_classes]
+    met = data["met_minutes"] if settings.test == "fire" and worst([*cold, "pass"]) == "pass" else 0
+    return data | {
+        "verdict": worst([data["verdict"], *cold]),
+        "ambient": worst(cold) if cold else None,
+        "period": max((period for period in part.periods if period <= met), default=None),
+        "limit": float(f"{HOUR * rules.limits[name]:.10g}"),
+        "highest": top and HOUR * top.value,
+        "u": (top and HOUR * top.u) or None,
+        "margin": top and HOUR * (rules.limits[name] - top.value),
+        "near_limit": finding.near(rules.limits[name]),
+        "clearly_over_at": run.trial.clearly_over.get(name),
+    }
+
+
+def _verdict(classes: Mapping[str, dict[str, Any]], run: Run, settings: LeakageSettings) -> Verdict | None:
+    """None while an open run can still pass."""
+    verdict = worst(each["verdict"] for each in classes.values())
+    if not run.open or verdict == "fail" or (settings.required and run.trial.seen >= settings.required):
+        return verdict
+    doubted = any(each["undetermined"] or each["ambient"] == "undetermined" for each in classes.values())
+    return "undetermined" if doubted else None
+
+
+def _status(
+    findings: Mapping[str, Finding],
+    classes: Mapping[str, dict[str, Any]],
+    run: Run,
+    settings: LeakageSettings,
+    rules: Rules,
+) -> str:
+    seen, required, sentences = run.trial.seen, settings.required, []
+    for name, finding in gravest_first(findings):
+        if finding.highest or finding.undetermined or finding.failed_at is not None:
+            sentences.append(finding.sentence(name, seen))
+        if classes[name]["near_limit"]:
+            sentences.append(f"The result for {name} is within its uncertainty of the limit.")
+        elif finding.failed_at is not None and (clear := run.trial.clearly_over.get(name, 0.0)) > finding.failed_at:
+            sentences.append(f"It was over that limit by more than its uncertainty from {clock(clear)}.")
+        if (cold := classes[name]["ambient"]) in ("fail", "undetermined"):
+            sentences.append(f"{name} {'failed' if cold == 'fail' else 'is undetermined'} in the ambient test.")
+    if not run.trial.findings:
+        start = f"Leakage is judged from {clock(rules.start)}"
+        sentences.append(f"{start}." if run.open else f"{start}, and the run ended at {clock(seen)}.")
+    elif required:
+        sentences.append(
+            f"The period sought is {clock(required)}{', and the run was shorter' * (seen < required and not run.open)}."
+        )
+    needing = [name for name in findings if name in PARTS[settings.standard].ambient_classes]
+    if settings.test == "fire" and needing and not covers(run.ambient, settings):
+        lack = f" at {settings.target(ambient=True):g} Pa" if run.ambient else ", and none is recorded"
+        sentences.append(f"A classification for {' and '.join(needing)} also needs an ambient test{lack}.")
+    if unresolved := run.trial.unresolved:
+        sentences.append(
+            f"The flow was too small to resolve for {clock(unresolved)}: check that the meter was connected."
+        )
+    return " ".join(sentences)
+
+
+def _results(classes: Mapping[str, dict[str, Any]], run: Run) -> Table:
+    columns = [
+        "Class",
+        "Result",
+        f"Limit [{UNIT}]",
+        "Highest",
+        "Margin",
+        "First failure",
+        "Met for [min]",
+        "Period [min]",
+    ]
+    rows = []
+    for name, each in classes.items():
+        failed = None if each["failed_at"] is None else clock(each["failed_at"])
+        figures = [each["limit"], each["highest"], each["margin"], failed, each["met_minutes"], each["period"]]
+        unbroken = each["failed_at"] is None and not each["undetermined"] and each["ambient"] in (None, "pass")
+        ongoing = "not judged yet" if each["highest"] is None else "met so far"
+        rows.append([name, ongoing if run.open and unbroken else each["verdict"], *figures])
+    return Table(title="Results", columns=columns, rows=rows)
+
+
+def _observations(state: LeakageState) -> list[Table]:
+    rows: list[list[Any]] = [
+        [clock(s.at), s.cause, s.note, "withdrawn" if s.withdrawn else "stands"] for s in state.observed()
+    ]
+    return (
+        [Table(title="Conventional integrity failures", columns=["Time", "Cause", "Note", "Record"], rows=rows)]
+        if rows
+        else []
+    )
+
+
+def _add_figures(summary: Summary, run: Run, findings: Mapping[str, Finding], settings: LeakageSettings) -> None:
+    trial, figures, area = run.trial, summary.figures, settings.area
+    if top := max((f.highest for f in findings.values() if f.highest), key=lambda top: top.value, default=None):
+        label = f"Highest leakage, at {clock(top.at)}"
+        figures.append(Figure(label=label, value=HOUR * top.value, unit=UNIT, u=HOUR * top.u or None))
+    if trial.leakage.count:
+        mean, u = _hourly(trial.leakage.mean), _hourly(trial.u.mean) or None
+        figures.append(Figure(label="Mean leakage", value=mean, unit=UNIT, u=u))
+        figures.append(Figure(label="Mean test pressure", value=trial.pressure.mean, unit="Pa"))
+    figures.append(Figure(label="Area", value=area.value, unit="m2", u=area.u))
+    if own := run.rig_leakage or settings.rig_leakage:
+        origin = f"measured {day_and_time(run.rig_leakage.time)}" if run.rig_leakage else "given"
+        label = f"Leakage of the rig, {origin}"
+        figures.append(Figure(label=label, value=HOUR * own.value, unit="m3/h", u=_hourly(own.u) or None))
+    summary.data |= {"mean_leakage": _hourly(trial.leakage.mean), "rig_leakage": HOUR * own.value if own else None}
+
+
+def _notes(run: Run, settings: LeakageSettings) -> list[str]:
+    part, air, trial = PARTS[settings.standard], settings.reference, run.trial
+    notes = [
+        f"Volumes are dry air at {air.temperature - 273.15:g} degC and {air.pressure:g} Pa. Leakage and pressure are "
+        f"judged as means over {max(settings.averaging, 1 / settings.rate):g} s, by {settings.decision} acceptance."
+    ]
+    if settings.test == "fire":
+        notes.append(f"Periods are rounded down to those of {part.classified_by}, which are unverified.")
+    if trial.outside:
+        notes.append(f"The meter was outside its limits of use for {clock(trial.outside)} of the time judged.")
+    own = run.rig_leakage or settings.rig_leakage
+    if own and (share := own.value / (min(settings.limits().values()) * settings.area.value)) > LARGE_RIG_LEAKAGE:
+        notes.append(f"The rig's leakage, which was subtracted, is {share:.0%} of the limit. Was the rig blanked off?")
+    if "duct" in part.specimen:
+        notes.append("Which inner surface the area covers is unverified. It was taken from the rig file.")
+    return notes

@@ -1,5 +1,0 @@
-"""The calorific potential of a building material, in a bomb calorimeter (ISO 1716:1973)."""
-
-from daq.stations.bomb.station import Bomb
-
-__all__ = ["Bomb"]

@@ -1,5 +1,0 @@
-"""The temperature rise of a specimen's unexposed face, judged against the I criterion."""
-
-from daq.stations.insulation.station import Insulation
-
-__all__ = ["Insulation"]

@@ -1,5 +1,0 @@
-"""Mass flow from a differential-pressure meter, a calibrated one, a flow meter, or several in parallel."""
-
-from daq.stations.meter.station import Meter
-
-__all__ = ["Meter"]

@@ -1,5 +1,0 @@
-"""The flow resistance of a valve, measured with water (EN 1267)."""
-
-from daq.stations.valve.station import Valve
-
-__all__ = ["Valve"]
