@@ -49,7 +49,7 @@ class Acquisition:
         self.pollers = {name: Poller(device.build(environment), self.deliver) for name, device in rig.devices.items()}
         self.listeners: list[Listener] = []
         self.latest: dict[str, FrameBlock] = {}
-        self.reporters: dict[str, Callable[[], dict[str, Any]]] = {}
+        self.health_of: dict[str, Callable[[], dict[str, Any]]] = {}
         """Other parts of the service add their health here, by name."""
 
     def jobs(self) -> dict[str, Job]:
@@ -108,7 +108,7 @@ class Acquisition:
             "frames": {source: block.frame() for source, block in self.latest.items()},
             "alarms": {name: state.payload() for name, state in self.pipeline.board.states.items()},
             "health": self.health(),
-            "service": {name: report() for name, report in self.reporters.items()},
+            "service": {name: report() for name, report in self.health_of.items()},
             "run": run and run.payload(),
             "time": self.pipeline.now / SECOND,
         }

@@ -17,7 +17,7 @@ from drivers.clock import SECOND, Clock
 from drivers.errors import InputError, suggest
 from simulators.expectations import Expectation
 from simulators.scenario import Scenario, load_scenario
-from simulators.scenario_run import LOOK_EVERY, Trial
+from simulators.scenario_run import LOOK_EVERY, ScenarioRun
 from simulators.simulation import Simulation
 
 T = TypeVar("T")
@@ -93,7 +93,9 @@ class Rehearsal:
         """Wait for an expectation, with a scenario's keys: `lab.expect(alarm="exhaust.ratio", within="30 s")`."""
         __tracebackhide__ = True
         wanted, simulation = validated(Expectation, expectation, "expect"), self._simulation
-        check = self._call(lambda: self._trial.judge.add(wanted, (simulation.clock.now() - simulation.start) / SECOND))
+        check = self._call(
+            lambda: self._scenario_run.judge.add(wanted, (simulation.clock.now() - simulation.start) / SECOND)
+        )
         self._wait(lambda: check.passed is not None)
         if not check.passed:
             raise AssertionError(str(check))
@@ -101,7 +103,7 @@ class Rehearsal:
     def finish(self) -> None:
         """Wait for the scenario's end. Raises `AssertionError` with the expectations that it failed."""
         __tracebackhide__ = True
-        self._wait(lambda: self._trial.over)
+        self._wait(lambda: self._scenario_run.over)
         if failed := [str(check) for check in self._scripted if not check.passed]:
             raise AssertionError("\n".join(failed))
 
@@ -156,11 +158,11 @@ class Rehearsal:
             recording = {**simulation.table("recording"), "folder": str(self.folder)}
             rig = simulation.rig(mqtt={"url": self.broker_url}, web={"listen": "127.0.0.1:0"}, recording=recording)
             async with Service(rig, simulation.clock) as self._service:
-                self._trial = Trial(simulation, self._service.acquisition, self._scenario)
-                self._scripted, self.web_url = list(self._trial.judge.checks), self._service.web_url
+                self._scenario_run = ScenarioRun(simulation, self._service.acquisition, self._scenario)
+                self._scripted, self.web_url = list(self._scenario_run.judge.checks), self._service.web_url
                 self._started.set_result(None)
                 while not self._leaving.is_set():
-                    self._trial.look()
+                    self._scenario_run.look()
                     self._answer()
                     await asyncio.sleep(LOOK_EVERY)
 

@@ -29,7 +29,7 @@ def judge_of(scenario: Scenario | None, plant: Plant, pipeline: Pipeline, origin
     return judge
 
 
-class Trial(Listener):
+class ScenarioRun(Listener):
     """Joins a simulation to the acquisition that reads it: gives the scenario's commands, and judges the results."""
 
     def __init__(self, simulation: Simulation, acquisition: Acquisition, scenario: Scenario | None) -> None:
@@ -65,13 +65,13 @@ async def over_the_wire(
 ) -> list[Check]:
     """Through the real drivers. Nothing is published or recorded."""
     acquisition = Acquisition(simulation.rig(mqtt=None), simulation.clock)
-    trial = Trial(simulation, acquisition, scenario)
+    scenario_run = ScenarioRun(simulation, acquisition, scenario)
     async with supervised(acquisition.jobs(), acquisition):
-        while not trial.over and not stop.is_set():
+        while not scenario_run.over and not stop.is_set():
             await asyncio.sleep(LOOK_EVERY)
-            for check in trial.look():
+            for check in scenario_run.look():
                 tell(check)
-    return trial.judge.checks
+    return scenario_run.judge.checks
 
 
 def on_the_bench(

@@ -125,7 +125,7 @@ async def duct_service(folder, mqtt, **recording):
 
 
 def health(service, part):
-    return service.acquisition.reporters[part]()
+    return service.acquisition.health_of[part]()
 
 
 class ServiceProcess:

@@ -20,7 +20,7 @@ def run(rig: Annotated[Path, typer.Argument(help="The rig file.")]) -> None:
         async with Service(loaded) as service:
             print(f"Running {loaded.name}. Dashboard: {service.web_url} Broker: {service.broker_url}")
             await attend(service.acquisition, stop)
-        if (recording := service.acquisition.reporters["recording"]())["held_bytes"]:
+        if (recording := service.acquisition.health_of["recording"]())["held_bytes"]:
             raise OSError(f"The last data could not be recorded in {recording['folder']}: {recording['error']}.")
 
     with service_log():

@@ -47,7 +47,9 @@ def save(pipeline: Pipeline) -> bytes:
         "zeros": pipeline.zeros.points,
         "alarms": pipeline.board.snapshot(),
         "buffers": {name: layout for name, (_, layout) in buffers.items()},
-        "sources": {name: s.snapshot() | pipeline.reporters[name].snapshot() for name, s in pipeline.sources.items()},
+        "sources": {
+            name: s.snapshot() | pipeline.device_frames[name].snapshot() for name, s in pipeline.sources.items()
+        },
         "stations": {
             name: {
                 "method": runner.station.settings.method,
@@ -91,7 +93,7 @@ def restore(pipeline: Pipeline, data: bytes) -> None:
     for name, source in pipeline.sources.items():
         if name in state["sources"]:
             source.restore(state["sources"][name])
-            pipeline.reporters[name].restore(state["sources"][name])
+            pipeline.device_frames[name].restore(state["sources"][name])
     layouts = " ".join(state["buffers"].values())
     rescaled = [name for name, c in pipeline.rig.channels.items() if repr((name, c.response)) not in layouts]
     for name, runner in pipeline.runners.items():

@@ -8,7 +8,7 @@ import numpy as np
 
 from daq.alarms import AlarmBoard
 from daq.alarms.limits import LimitAlarm
-from daq.pipeline.device_frames import Reporter
+from daq.pipeline.device_frames import DeviceFrames
 from daq.pipeline.inputs import Inputs, Upstream
 from daq.pipeline.operator import Operator
 from daq.pipeline.results import Event, FrameBlock, Results
@@ -59,7 +59,9 @@ class Pipeline:
         self._step = MOST_TICKS * min(periods)
         self._emit = {name: partial(self._frames, "devices", name, s.names) for name, s in self.sources.items()}
         self._emit |= {name: partial(self._frames, "stations", name, r.names) for name, r in self.runners.items()}
-        self.reporters = {name: Reporter(s, self.board, self._emit[name], start) for name, s in self.sources.items()}
+        self.device_frames = {
+            name: DeviceFrames(s, self.board, self._emit[name], start) for name, s in self.sources.items()
+        }
         self.limits = {name: self._limit(name, settings, start) for name, settings in rig.alarms.items()}
         self._fed: dict[Source, None] = {}
         self._due = start
@@ -112,8 +114,8 @@ class Pipeline:
     def resume(self, now: int) -> None:
         """Go on at `now` after a stretch in which the service was down."""
         lost, run = (now - self.now) / SECOND, self.run
-        for reporter in self.reporters.values():
-            reporter.restart(now)
+        for frames in self.device_frames.values():
+            frames.restart(now)
         for runner in self.runners.values():
             runner.resume(now, self.operator.runs)
         data: dict[str, Any] = {"from": self.now / SECOND, "seconds": lost}
@@ -124,8 +126,8 @@ class Pipeline:
     def rewind(self, now: int) -> None:
         """Put a new pipeline's time at that of a checkpoint."""
         self.now, self._due = now, now + 1
-        for reporter in self.reporters.values():
-            reporter.restart(now + 1)
+        for frames in self.device_frames.values():
+            frames.restart(now + 1)
 
     def close_runs(self) -> Results:
         """At the end of a file: stop the open run at the last ticks that the data allow."""
@@ -152,7 +154,7 @@ class Pipeline:
             self.runners[station].watches.append((self.runners[station].names.index(output), watch))
         else:
             source, row = self.locate(settings.value)
-            self.reporters[source.name].watches.append((row, watch))
+            self.device_frames[source.name].watches.append((row, watch))
         return alarm
 
     def _run_until(self, until: int) -> None:
@@ -171,21 +173,21 @@ class Pipeline:
             source.compensate(new, self.locate)
         for source, new in taken:
             source.compare(new, self.locate)
-            reporter = self.reporters[source.name]
-            reporter.scans(new)
-            self._due = min(self._due, reporter.next_due())
+            frames = self.device_frames[source.name]
+            frames.scans(new)
+            self._due = min(self._due, frames.next_due())
 
     def _tick(self) -> None:
         now, runs = self.now, self.operator.runs
-        for reporter in self.reporters.values():
-            reporter.advance(now)
+        for frames in self.device_frames.values():
+            frames.advance(now)
         for name, runner in self.runners.items():
             runner.advance(now, runs, self._emit[name], self._results.events.append)
         self._close_runs(now)
         for buffer, needed in self._retention.items():
             buffer.release(now - self.lag - needed)
         due = [runner.next + runner.inputs.lag for runner in self.runners.values()]
-        due += [reporter.next_due() for reporter in self.reporters.values()]
+        due += [frames.next_due() for frames in self.device_frames.values()]
         self._due = min([*due, *(run.stop + self.lag for run in runs if run.stop is not None), now + SECOND])
 
     def _elapsed(self, time: Ints) -> Floats:

@@ -22,7 +22,7 @@ Watch = Callable[[Ints, Ints, Floats], None]
 """Takes times, when they were noticed, and one value."""
 
 
-class Reporter:
+class DeviceFrames:
     def __init__(self, source: Source, board: AlarmBoard, emit: Emit, start: int) -> None:
         self._source, self._timing, self._board, self._emit = source, source.timing, board, emit
         self._faults = ChannelFaults(source.channels, board)

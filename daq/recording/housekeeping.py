@@ -28,8 +28,8 @@ def is_about_a_run(event: Event) -> bool:
     return event.source is None and event.kind in ("start", "stop", "closed")
 
 
-class Keeper:
-    """Whatever fails is tried again. What a crash leaves undone, `recovery` hands to the next service's keeper."""
+class Housekeeping:
+    """Whatever fails is tried again. What a crash leaves undone, `recovery` hands to the next service."""
 
     def __init__(self, folder: Path, settings: RecordingSettings, lead_in: int) -> None:
         self.free_bytes = shutil.disk_usage(folder).free
@@ -40,7 +40,7 @@ class Keeper:
         self._unfinished: deque[Path] = deque()
         self._newest = self._expired_at = 0
         self._wake, self._stopping = threading.Event(), False
-        self._thread = threading.Thread(target=self._work, name="recording-keeper", daemon=True)
+        self._thread = threading.Thread(target=self._work, name="housekeeping", daemon=True)
 
     def start(self) -> None:
         self._thread.start()

@@ -10,7 +10,7 @@ from daq.pipeline import Pipeline, Results, checkpoint
 from daq.pipeline.meta import describe
 from daq.recording.batch import Batch
 from daq.recording.format import Boot, Head, file_name
-from daq.recording.housekeeping import Keeper
+from daq.recording.housekeeping import Housekeeping
 from daq.recording.recovery import hand_over
 from daq.recording.writer import Opening, Writer
 from daq.stations.base import Priority
@@ -31,10 +31,10 @@ class Recorder(Listener):
         self._boot = Boot(pipeline.boot, pipeline.now + 1, pipeline.rig.text, __version__, describe(pipeline), channels)
         looks_back = sum(micros(runner.station.history) + 2 * runner.period for runner in pipeline.runners.values())
         lead_in = max(micros(self._settings.lead_in), looks_back + pipeline.lag + 10 * SECOND)
-        self._keeper = Keeper(folder, self._settings, lead_in)
-        hand_over(folder, pipeline, self._keeper)
-        self._keeper.start()
-        self.writer = Writer(folder, self._keeper, pipeline.now, self._settings.hold)
+        self._housekeeping = Housekeeping(folder, self._settings, lead_in)
+        hand_over(folder, pipeline, self._housekeeping)
+        self._housekeeping.start()
+        self.writer = Writer(folder, self._housekeeping, pipeline.now, self._settings.hold)
         self._batch, self._file, self._flushed = Batch(), previous, pipeline.now
         self._begin_file()
 
@@ -93,12 +93,12 @@ class Recorder(Listener):
         self._file = file_name(pipeline.now, pipeline.boot)
 
     def health(self) -> dict[str, Any]:
-        error = self.writer.error or self._keeper.error
+        error = self.writer.error or self._housekeeping.error
         return {
             "ok": not error,
             "error": error,
             "folder": str(self.folder),
-            "free_bytes": self._keeper.free_bytes,
+            "free_bytes": self._housekeeping.free_bytes,
             "low_disk": self._low_disk(),
             "written": self.writer.written / SECOND,
             "held_bytes": self.writer.held,
@@ -106,7 +106,7 @@ class Recorder(Listener):
         }
 
     def _low_disk(self) -> bool:
-        return self._keeper.free_bytes < self._settings.low_disk
+        return self._housekeeping.free_bytes < self._settings.low_disk
 
     async def run(self, acquisition: Acquisition) -> None:
         """Commit and watch the disk until cancelled."""
@@ -118,14 +118,14 @@ class Recorder(Listener):
                 acquisition.condition("recording", True, message)
             else:
                 acquisition.condition("recording", False, "Recording works.")
-            message = f"The disk of {self.folder} has {self._keeper.free_bytes / 1e9:.2f} GB free."
+            message = f"The disk of {self.folder} has {self._housekeeping.free_bytes / 1e9:.2f} GB free."
             if self._low_disk():
                 acquisition.condition("disk", True, f"{message} Move old runs to another disk.", "medium")
-            elif self._keeper.free_bytes > 1.1 * self._settings.low_disk:
+            elif self._housekeeping.free_bytes > 1.1 * self._settings.low_disk:
                 acquisition.condition("disk", False, message)
 
     def close(self, patience: float = 10) -> None:
         """Blocks. A run that takes longer than `patience` seconds to seal is sealed at the next start."""
         self.flush()
         self.writer.close(patience)
-        self._keeper.close(patience)
+        self._housekeeping.close(patience)

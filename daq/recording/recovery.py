@@ -7,7 +7,7 @@ from pathlib import Path
 
 from daq.pipeline import Pipeline, checkpoint
 from daq.recording.format import FOREVER
-from daq.recording.housekeeping import Keeper
+from daq.recording.housekeeping import Housekeeping
 from daq.recording.manifest import RunInfo, readable_runs
 from daq.recording.replaying import own_rig, play, restored
 from daq.recording.segment import Damaged, NewerFormat, Segment, list_segments
@@ -103,30 +103,30 @@ def _unsealed(folder: Path) -> list[RunInfo]:
     return [run for run in readable_runs(folder) if not run.hash]
 
 
-def hand_over(folder: Path, pipeline: Pipeline, keeper: Keeper) -> None:
-    """Give the keeper what the last one may have left undone."""
+def hand_over(folder: Path, pipeline: Pipeline, housekeeping: Housekeeping) -> None:
+    """Give the housekeeping what the last one may have left undone."""
     segments, end, known = list_segments(folder), 0, {run.id for run in pipeline.operator.runs}
     for leftover in folder.glob("*Z-*.new*"):
         leftover.unlink()
     for segment in segments:
         if _has_log(segment.path):
-            keeper.finish(segment.path)
+            housekeeping.finish(segment.path)
     unsealed = {run.id: run for run in _unsealed(folder)}
     for run in unsealed.values():
-        keeper.note(run)
+        housekeeping.note(run)
     for segment in segments[-FALL_BACK:]:
         with suppress(InputError):
             end, events = segment.end(), segment.events(0, FOREVER)
-            keeper.follow(events, end)
+            housekeeping.follow(events, end)
             for event in events:
                 if event.source is None and event.kind == "closed":
                     known.add(event.data["run"]["id"])
     for run in unsealed.values():
         if not run.closed and run.id not in known:
             log.error("Run %s cannot be carried on. It ends where its recording does, without results.", run.id)
-            keeper.note(replace(run, stop=run.stop or max(end, run.start), closed=pipeline.now))
+            housekeeping.note(replace(run, stop=run.stop or max(end, run.start), closed=pipeline.now))
     for open_run in pipeline.operator.runs:
-        keeper.note(RunInfo(**vars(open_run)))
+        housekeeping.note(RunInfo(**vars(open_run)))
 
 
 def _has_log(path: Path) -> bool:

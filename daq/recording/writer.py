@@ -11,7 +11,7 @@ from pathlib import Path
 from daq.pipeline import Event
 from daq.recording.batch import Batch, append, create_file, open_file
 from daq.recording.format import Head, file_name
-from daq.recording.housekeeping import Keeper, is_about_a_run
+from daq.recording.housekeeping import Housekeeping, is_about_a_run
 from drivers.clock import SECOND
 
 log = logging.getLogger(__name__)
@@ -43,14 +43,14 @@ class Loss:
 
 
 class Writer:
-    def __init__(self, folder: Path, keeper: Keeper, start: int, limit: int) -> None:
+    def __init__(self, folder: Path, housekeeping: Housekeeping, start: int, limit: int) -> None:
         self.written = start
         """The time up to which everything is on the disk, or lost for good."""
         self.held = self.file_size = 0
         self.lost_seconds = 0.0
         self.needs_file = False
         """Whether the present file can take no more."""
-        self._folder, self._keeper, self._limit = folder, keeper, limit
+        self._folder, self._housekeeping, self._limit = folder, housekeeping, limit
         self._queue: list[Opening | Batch | Loss] = []
         self._busy, self._busy_since, self._checkpoint = 0, 0.0, 0
         self._changed = threading.Condition()
@@ -180,10 +180,10 @@ class Writer:
             for item in self._queue[:count]:
                 self.held -= item.size
                 if isinstance(item, Opening):
-                    self._keeper.opened(item.head.start)
+                    self._housekeeping.opened(item.head.start)
                 else:
                     self.written = item.now
-                    self._keeper.follow(item.events, item.now)
+                    self._housekeeping.follow(item.events, item.now)
             del self._queue[:count]
             self._busy = 0
             self._changed.notify_all()
@@ -197,5 +197,5 @@ class Writer:
     def _leave_file(self) -> None:
         self._disconnect()
         if self._path:
-            self._keeper.finish(self._path)
+            self._housekeeping.finish(self._path)
         self._path = None

@@ -62,7 +62,7 @@ class Service:
         recorder = Recorder(folder, acquisition.pipeline, previous)
         stack.push_async_callback(asyncio.to_thread, recorder.close)
         acquisition.listeners.append(recorder)
-        acquisition.reporters["recording"] = recorder.health
+        acquisition.health_of["recording"] = recorder.health
         return recorder
 
     async def _start_publisher(self, stack: AsyncExitStack, recorder: Recorder) -> None:
@@ -70,7 +70,7 @@ class Service:
         publisher = Publisher(acquisition, self.broker_url, recorder)
         stack.callback(publisher.save)
         acquisition.listeners.append(publisher)
-        acquisition.reporters["mqtt"] = publisher.health
+        acquisition.health_of["mqtt"] = publisher.health
         await stack.enter_async_context(
             supervised({"mqtt": publisher.run, "backlog": publisher.keep_saving}, acquisition)
         )

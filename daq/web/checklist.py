@@ -60,7 +60,7 @@ def _stations(acquisition: Acquisition) -> Iterator[Check]:
 
 
 def _service(acquisition: Acquisition) -> Iterator[Check]:
-    reports = {name: report() for name, report in acquisition.reporters.items()}
+    reports = {name: report() for name, report in acquisition.health_of.items()}
     if (recording := reports.get("recording")) is None:
         yield "Disk", False, "Nothing is being recorded."
     elif error := recording.get("error"):

@@ -61,7 +61,7 @@ def measure(acquisition: Acquisition) -> list[tuple[str, str, Samples]]:
         ("alarm_active", "1 while the alarm's condition holds.", [(labels, s.active) for labels, s in alarms]),
         ("alarm_unacknowledged", "1 until it is acknowledged.", [(labels, not s.acknowledged) for labels, s in alarms]),
     ]
-    for part, report in acquisition.reporters.items():
+    for part, report in acquisition.health_of.items():
         for key, figure in report().items():
             if isinstance(figure, int | float):
                 name = re.sub(r"[^a-zA-Z0-9]", "_", f"{part}_{key}")

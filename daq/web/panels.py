@@ -32,7 +32,7 @@ class Panels:
     def slow(self) -> Iterator[tuple[str, Any]]:
         acquisition = self._acquisition
         yield "health", acquisition.health()
-        yield "service", {name: report() for name, report in acquisition.reporters.items()}
+        yield "service", {name: report() for name, report in acquisition.health_of.items()}
         unknown = [{"topic": "Checklist", "ok": False, "text": FAILED}]
         yield "checklist", self._safely("The checklist", lambda: checklist(acquisition), unknown)
         yield "flagged", flagged_channels(acquisition)

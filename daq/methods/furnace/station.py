@@ -26,7 +26,7 @@ MOSTLY = 0.9  # with less of the curve's area measured, the deviation cannot sho
 AREA, SENSOR = "The area tolerance", "The sensor tolerance"
 
 
-class Run(State):
+class FurnaceRun(State):
     open: bool = True
     seen: float = 0.0
     last: float = math.nan
@@ -42,7 +42,7 @@ class Run(State):
 
 
 class FurnaceState(State):
-    run: Run | None = None
+    run: FurnaceRun | None = None
     thermocouples: Thermocouples = Field(default_factory=Thermocouples)
 
 
@@ -106,7 +106,7 @@ class Furnace(Station[FurnaceSettings, FurnaceState]):
         return results | bands | {"target": ticks.exact(target), "deviation": deviation}
 
     def _deviation(
-        self, ticks: Ticks, run: Run, starts: Floats, mean: Signal, target: Floats
+        self, ticks: Ticks, run: FurnaceRun, starts: Floats, mean: Signal, target: Floats
     ) -> tuple[Signal, Floats, Bools]:
         """By trapezoids. A step that was not measured is left out of both areas."""
         assert ticks.elapsed is not None
@@ -124,7 +124,7 @@ class Furnace(Station[FurnaceSettings, FurnaceState]):
         return shown, u / standard, standard >= MOSTLY * (standard + missed)
 
     def _judge_area(
-        self, ticks: Ticks, run: Run, starts: Floats, mean: Signal, deviation: Floats, u: Floats, mostly: Bools
+        self, ticks: Ticks, run: FurnaceRun, starts: Floats, mean: Signal, deviation: Floats, u: Floats, mostly: Bools
     ) -> None:
         assert ticks.elapsed is not None
         tolerance, finding = self._tolerance(ticks.elapsed), run.findings.setdefault("area", Watched())
@@ -143,7 +143,7 @@ class Furnace(Station[FurnaceSettings, FurnaceState]):
         )
 
     def _judge_sensors(
-        self, ticks: Ticks, run: Run, starts: Floats, readings: Readings, due: Floats, mean: Signal
+        self, ticks: Ticks, run: FurnaceRun, starts: Floats, readings: Readings, due: Floats, mean: Signal
     ) -> None:
         assert ticks.elapsed is not None
         offsets, limit = np.nan_to_num(readings.values - due), self.criteria["sensor"].value
@@ -166,7 +166,7 @@ class Furnace(Station[FurnaceSettings, FurnaceState]):
         ticks.alarm("sensor", active, message)
 
     def start_run(self, past: Past) -> None:
-        self.state.run = Run()
+        self.state.run = FurnaceRun()
 
     def stop_run(self) -> None:
         if not (run := self.state.run):

@@ -26,7 +26,7 @@ HYSTERESIS = 0.95
 HOTTEST_START = ZERO_CELSIUS + 50  # a warmer face has been heated already, and its rise would read low
 
 
-class Run(State):
+class InsulationRun(State):
     open: bool = True
     seen: float = 0.0
     initial: float | None = None
@@ -39,7 +39,7 @@ class Run(State):
 
 
 class InsulationState(State):
-    run: Run | None = None
+    run: InsulationRun | None = None
     thermocouples: Thermocouples = Field(default_factory=Thermocouples)
 
 
@@ -85,7 +85,7 @@ class Insulation(Station[InsulationSettings, InsulationState]):
         self._judge(ticks, run, results, [readings.names[index] for index in row.tolist()])
         return results
 
-    def _lost_while_hot(self, run: Run, readings: Readings, initial: float) -> Bools:
+    def _lost_while_hot(self, run: InsulationRun, readings: Readings, initial: float) -> Bools:
         """Where a thermocouple is missing that was close to the limit, and so might be over it now."""
         level, lost = self.settings.warning * self.criteria["max_rise"].value, np.zeros(readings.values.shape[1], bool)
         for name, values, usable in zip(readings.names, readings.values, readings.usable, strict=True):
@@ -94,7 +94,7 @@ class Insulation(Station[InsulationSettings, InsulationState]):
                 run.hot[name], lost = bool(hot[-1]), lost | (hot & ~usable)
         return lost
 
-    def _judge(self, ticks: Ticks, run: Run, results: dict[str, Signal], hottest: list[str]) -> None:
+    def _judge(self, ticks: Ticks, run: InsulationRun, results: dict[str, Signal], hottest: list[str]) -> None:
         assert ticks.elapsed is not None
         starts, lost = starts_of(ticks, run.seen)
         if lost:
@@ -129,7 +129,7 @@ class Insulation(Station[InsulationSettings, InsulationState]):
         samples = [values[(values > POSSIBLE[0]) & (values < POSSIBLE[1])] for values in samples]
         means = [math.fsum(values) / len(values) for values in samples if len(values)]
         measured = math.fsum(means) / len(means) if len(means) >= self.least else None
-        self.state.run = Run(initial=self.settings.initial or measured)
+        self.state.run = InsulationRun(initial=self.settings.initial or measured)
 
     def stop_run(self) -> None:
         if run := self.state.run:
@@ -190,7 +190,7 @@ class Insulation(Station[InsulationSettings, InsulationState]):
         )
         return declare(summary, self.criteria)
 
-    def _status(self, run: Run) -> str:
+    def _status(self, run: InsulationRun) -> str:
         sentences = []
         for key, finding in gravest_first(run.findings):
             sentences.append(finding.sentence(SUBJECTS[key], run.seen))

@@ -52,7 +52,7 @@ class Observation(State):
     withdrawn: bool = False
 
 
-class Run(State):
+class LeakageRun(State):
     start: int
     open: bool = True
     trial: Trial = Field(default_factory=Trial)
@@ -62,7 +62,7 @@ class Run(State):
 
 class LeakageState(State):
     last_tick: int | None = None
-    run: Run | None = None
+    run: LeakageRun | None = None
     observations: list[Observation] = Field(default_factory=list)
     measuring: Measurement | None = None
     ambient: list[Measurement] = Field(default_factory=list)

@@ -9,7 +9,7 @@ import numpy as np
 from daq.methods.leakage import alarms, commands, flow, summary
 from daq.methods.leakage.settings import LeakageSettings, MeasureAmbient, MeasureRigLeakage, ObserveFailure
 from daq.methods.leakage.standards import CLASSES, PARTS, UNIT
-from daq.methods.leakage.state import LeakageState, Run, day_and_time
+from daq.methods.leakage.state import LeakageRun, LeakageState, day_and_time
 from daq.methods.leakage.trial import Interval, Readings, Rules, Trial
 from daq.stations.base import Alarm, Command, Output, Station
 from daq.stations.criteria import CAVEAT, unverified
@@ -74,7 +74,7 @@ class Leakage(Station[LeakageSettings, LeakageState]):
         trial, rules = None, self.run_rules
         elapsed: Floats = np.zeros(len(ticks))
         if ticks.elapsed is not None:
-            state.run = state.run if state.run and state.run.open else Run(start=0)
+            state.run = state.run if state.run and state.run.open else LeakageRun(start=0)
             trial, elapsed = state.run.trial, ticks.elapsed
         elif measuring:
             trial, rules = measuring.trial, self._rules(measuring.target)
@@ -153,7 +153,9 @@ class Leakage(Station[LeakageSettings, LeakageState]):
         state = self.state
         commands.drop_outdated(state, self.settings)
         commands.abandon(state, "a run has started")
-        state.run = Run(start=past.time, ambient=state.ambient if self.fire else [], rig_leakage=state.rig_leakage)
+        state.run = LeakageRun(
+            start=past.time, ambient=state.ambient if self.fire else [], rig_leakage=state.rig_leakage
+        )
         state.observations = [seen for seen in state.observations if seen.run >= past.time]
         state.alarms = {}
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from daq.methods.leakage.settings import LeakageSettings
 from daq.methods.leakage.standards import PARTS, UNIT
-from daq.methods.leakage.state import LeakageState, Measurement, Run, day_and_time
+from daq.methods.leakage.state import LeakageRun, LeakageState, Measurement, day_and_time
 from daq.methods.leakage.trial import Rules
 from daq.stations.criteria import Criterion, declare
 from daq.stations.display import Figure, Summary, Table
@@ -86,7 +86,7 @@ def summarise(
     return declare(summary, criteria)
 
 
-def _judged(name: str, finding: Finding, run: Run, settings: LeakageSettings, rules: Rules) -> dict[str, Any]:
+def _judged(name: str, finding: Finding, run: LeakageRun, settings: LeakageSettings, rules: Rules) -> dict[str, Any]:
     part, top = PARTS[settings.standard], finding.highest
     data = finding.data(run.trial.seen, settings.required)
     cold = [test.verdicts().get(name, "undetermined") for test in run.ambient if name in part.ambient_classes]
@@ -104,7 +104,7 @@ def _judged(name: str, finding: Finding, run: Run, settings: LeakageSettings, ru
     }
 
 
-def _verdict(classes: Mapping[str, dict[str, Any]], run: Run, settings: LeakageSettings) -> Verdict | None:
+def _verdict(classes: Mapping[str, dict[str, Any]], run: LeakageRun, settings: LeakageSettings) -> Verdict | None:
     """None while an open run can still pass."""
     verdict = worst(each["verdict"] for each in classes.values())
     if not run.open or verdict == "fail" or (settings.required and run.trial.seen >= settings.required):
@@ -116,7 +116,7 @@ def _verdict(classes: Mapping[str, dict[str, Any]], run: Run, settings: LeakageS
 def _status(
     findings: Mapping[str, Finding],
     classes: Mapping[str, dict[str, Any]],
-    run: Run,
+    run: LeakageRun,
     settings: LeakageSettings,
     rules: Rules,
 ) -> str:
@@ -148,7 +148,7 @@ def _status(
     return " ".join(sentences)
 
 
-def _results(classes: Mapping[str, dict[str, Any]], run: Run) -> Table:
+def _results(classes: Mapping[str, dict[str, Any]], run: LeakageRun) -> Table:
     columns = [
         "Class",
         "Result",
@@ -180,7 +180,7 @@ def _observations(state: LeakageState) -> list[Table]:
     )
 
 
-def _add_figures(summary: Summary, run: Run, findings: Mapping[str, Finding], settings: LeakageSettings) -> None:
+def _add_figures(summary: Summary, run: LeakageRun, findings: Mapping[str, Finding], settings: LeakageSettings) -> None:
     trial, figures, area = run.trial, summary.figures, settings.area
     if top := max((f.highest for f in findings.values() if f.highest), key=lambda top: top.value, default=None):
         label = f"Highest leakage, at {clock(top.at)}"
@@ -197,7 +197,7 @@ def _add_figures(summary: Summary, run: Run, findings: Mapping[str, Finding], se
     summary.data |= {"mean_leakage": _hourly(trial.leakage.mean), "rig_leakage": HOUR * own.value if own else None}
 
 
-def _notes(run: Run, settings: LeakageSettings) -> list[str]:
+def _notes(run: LeakageRun, settings: LeakageSettings) -> list[str]:
     part, air, trial = PARTS[settings.standard], settings.reference, run.trial
     notes = [
         f"Volumes are dry air at {air.temperature - 273.15:g} degC and {air.pressure:g} Pa. Leakage and pressure are "

@@ -121,7 +121,7 @@ async def test_a_client_that_does_not_read_is_dropped_and_the_others_go_on(serve
     monkeypatch.setattr(live, "PERIOD", 0.005)
     monkeypatch.setattr(live, "PANEL_SHARE", 1.0)
     site, messages = await served(), []
-    site.acquisition.reporters["bulk"] = lambda: {"text": f"{len(messages):200000}"}  # fills the sockets' buffers soon
+    site.acquisition.health_of["bulk"] = lambda: {"text": f"{len(messages):200000}"}  # fills the sockets' buffers soon
 
     async def read(client):
         async for message in client:
