@@ -9,6 +9,8 @@ import orjson
 
 from daq.pipeline import Event, FrameBlock, Pipeline, Results
 from daq.pipeline.meta import describe
+from daq.pipeline.operator import ORIGIN
+from daq.pipeline.readout import Readout
 from daq.rig import FILE, Rig
 from daq.stations.base import Priority
 from drivers.base import Environment, RawBlock
@@ -36,6 +38,9 @@ class Listener:
     def results(self, results: Results) -> None:
         """What the pipeline put out up to its `now`."""
 
+    def reloaded(self) -> None:
+        """The acquisition has taken up an edited rig: its `rig`, `meta`, `pollers` and `readout` are new."""
+
 
 class Acquisition:
     def __init__(self, rig: Rig, clock: Clock | None = None) -> None:
@@ -52,6 +57,11 @@ class Acquisition:
         self.health_of: dict[str, Callable[[], dict[str, Any]]] = {}
         """Other parts of the service add their health here, by name."""
 
+    @property
+    def readout(self) -> Readout:
+        """How the dashboard and the outputs read the pipeline."""
+        return Readout(self.pipeline)
+
     def jobs(self) -> dict[str, Job]:
         """What has to keep running, by name."""
         return {f"device {name}": poller.run for name, poller in self.pollers.items()} | {"pipeline": self._tick}
@@ -61,8 +71,13 @@ class Acquisition:
         self.pipeline.feed(block)
         self.advance(int(block.arrived[-1]))
 
-    def command(self, command: Any) -> Event:
-        """Carry out an operator's command, given as its JSON object. Raises `InputError`."""
+    def command(self, command: Any, *, by: str = "", route: str = "python") -> Event:
+        """Carry out an operator's command, given as its JSON object. Raises `InputError`.
+
+        `by` is who gave it, if that is known, and `route` how it came. Both are recorded.
+        """
+        if isinstance(command, dict):
+            command = command | {ORIGIN: {"by": by, "route": route}}
         try:
             orjson.dumps([[[command]]])  # as deep as it lies in a recorded event
         except TypeError as error:
@@ -110,6 +125,7 @@ class Acquisition:
             "health": self.health(),
             "service": {name: report() for name, report in self.health_of.items()},
             "run": run and run.payload(),
+            "armed": self.readout.armed,
             "time": self.pipeline.now / SECOND,
         }
 

@@ -49,6 +49,11 @@ class Flag(IntFlag):
     NEAR_LIMIT = auto()
     CAVITATION = auto()
     NO_RUN = auto()
+    DOUBTED = auto()
+    AT_LEAST = auto()
+    AT_MOST = auto()
+    PULSATING = auto()
+    UNSOLICITED = auto()
 
 
 NOT_SAMPLING = (Flag.CALIBRATING | Flag.WARMING_UP).value
@@ -88,6 +93,11 @@ MEANINGS = {
     Flag.NEAR_LIMIT: "within its uncertainty of a limit",
     Flag.CAVITATION: "the flow may be cavitating",
     Flag.NO_RUN: "has a value only during a run",
+    Flag.DOUBTED: "rests on a sensor that the physics or its neighbours contradict",
+    Flag.AT_LEAST: "only a bound: the true value may be higher",
+    Flag.AT_MOST: "only a bound: the true value may be lower",
+    Flag.PULSATING: "the flow pulsates, which makes a pressure difference read high",
+    Flag.UNSOLICITED: "the link carries replies that were not asked for, so this may be another program's value",
 }
 
 

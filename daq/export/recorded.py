@@ -11,8 +11,8 @@ import numpy as np
 from daq import __version__
 from daq.export.contents import Contents
 from daq.pipeline import Event, FrameBlock, Results, Run
-from daq.pipeline.runs import elapsed
 from daq.recording import Boot, Recording, RunInfo
+from daq.stations.runs import elapsed
 from drivers.clock import SECOND
 
 
@@ -80,7 +80,7 @@ class Recorded(Stretch):
         """A run closes after its stop, once its slowest station has passed that."""
         run = self.run
         for event in self.recording.events(self.start, max(self.stop, (run and run.closed) or self.stop)):
-            closes = event.kind == "closed" and event.source is None
+            closes = event.closes_run
             if not run or (event.data["run"]["id"] == run.id if closes else event.time <= self.stop):
                 yield event
 

@@ -6,18 +6,27 @@ from typing import Annotated, Literal
 from pydantic import Field, model_validator
 
 from daq.physics.fuels import FUELS
-from daq.stations.base import Output, State, Station, StationSettings
-from daq.stations.display import Chart, Summary, View
-from daq.stations.inputs import (
+from daq.stations import (
     AbsolutePressureInput,
+    Chart,
     Constant,
     Input,
     MassFlowInput,
+    Output,
+    Past,
+    Peak,
+    Signal,
+    State,
+    Station,
+    StationSettings,
+    Summary,
     Takes,
     TemperatureInput,
+    Ticks,
+    Total,
+    View,
+    derived,
 )
-from daq.stations.ticks import Past, Signal, Ticks, derived
-from daq.stations.totals import Peak, Total
 from drivers.errors import InputError
 from drivers.quality import Flag
 from drivers.sensors import Response

@@ -6,11 +6,26 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator, model_validator
 
 from daq.physics import oxygen
-from daq.stations.base import Output, State, Station, StationSettings
-from daq.stations.display import Chart, Figure, Summary, View
-from daq.stations.inputs import Constant, Fixed, FractionInput, MassFlowInput
-from daq.stations.statistics import Moments
-from daq.stations.ticks import Past, Signal, Ticks, derived, uncertainty
+from daq.stations import (
+    Chart,
+    Constant,
+    Figure,
+    Fixed,
+    FractionInput,
+    MassFlowInput,
+    Moments,
+    Output,
+    Past,
+    Signal,
+    State,
+    Station,
+    StationSettings,
+    Summary,
+    Ticks,
+    View,
+    derived,
+    uncertainty,
+)
 from drivers.errors import InputError, suggest
 from drivers.quality import Flag
 from drivers.settings import Fraction, Settings, written

@@ -2,7 +2,7 @@
 
 from daq.pipeline.core import Pipeline
 from daq.pipeline.results import Event, FrameBlock, Results
-from daq.pipeline.runs import Run
 from daq.pipeline.sources import Timing
+from daq.stations.runs import Run
 
 __all__ = ["Event", "FrameBlock", "Pipeline", "Results", "Run", "Timing"]

@@ -13,7 +13,8 @@ class Budget:
     """Variances by source, in the output's published unit: of the latest tick, and summed over a run."""
 
     def __init__(self, sources: Sequence[str], scale: float) -> None:
-        self._sources, self._scale = sources, scale
+        self._sources = sources
+        self._scale = scale
         self._latest = np.zeros(1 + len(sources))
         self.sums = np.zeros(2 + len(sources))
         """The count of ticks, the value's squares, then each source's variance."""
@@ -29,6 +30,12 @@ class Budget:
             steps = np.vstack((np.ones(squares.shape[1]), squares))
             self.sums = np.column_stack((self.sums, steps)).cumsum(axis=1)[:, -1]
 
+    def restore(self, sums: list[float] | None, sources: Sequence[str]) -> None:
+        """Take up stored sums. Sources go by name, so that a changed rig or method keeps those that it still has."""
+        if sums:
+            variances = dict(zip(sources, sums[2:], strict=True))
+            self.sums = np.array([*sums[:2], *(variances.get(source, 0.0) for source in self._sources)])
+
     def live(self) -> list[dict[str, Any]]:
         return self._rows(self._latest)
 
@@ -37,7 +44,8 @@ class Budget:
         return self._rows(self.sums[1:] / max(1.0, self.sums[0]))
 
     def _rows(self, squares: Floats) -> list[dict[str, Any]]:
-        size, variances = float(squares[0]), squares[1:].tolist()
+        size = float(squares[0])
+        variances = squares[1:].tolist()
         total = sum(variances)
         return [
             {

@@ -1,14 +1,21 @@
 """The operator's commands that every rig has. Stations add their own."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, StringConstraints
 
 from daq.stations import Command
-from drivers.settings import PositiveDuration, Quantity, written
+from drivers.settings import PositiveDuration, Quantity, Settings, written
 
 Text = Annotated[str, StringConstraints(max_length=2000)]
 Label = Annotated[str, StringConstraints(max_length=200)]
+
+
+class Origin(Settings):
+    """Who gave a command, and by which route."""
+
+    by: Label = ""
+    route: Label = ""
 
 
 class Start(Command):
@@ -20,6 +27,25 @@ class Start(Command):
     """Who runs the test."""
     fields: dict[Label, Annotated[Text, BeforeValidator(str)]] = Field(default_factory=dict, max_length=100)
     """Anything else for the report, by name."""
+    settings: dict[Label, Any] = Field(default_factory=dict, max_length=100)
+    """Constants and criteria for this run alone, by `station.key`."""
+
+
+class Arm(Start):
+    """Start a run as soon as the rig's condition is met."""
+
+
+class Disarm(Command):
+    """Stop waiting for the rig's condition."""
+
+
+class Reload(Command):
+    """Take up the edited rig file."""
+
+    preview: bool = False
+    """Only say what would change."""
+    hash: str | None = None
+    """From a preview: refuse if the file has been edited again since."""
 
 
 class Stop(Command):
@@ -84,5 +110,6 @@ class Unshelve(Command):
 
 
 COMMANDS: dict[str, type[Command]] = {
-    model.__name__.lower(): model for model in (Start, Stop, Mark, Zero, Span, Unzero, Ack, Shelve, Unshelve)
+    model.__name__.lower(): model
+    for model in (Start, Arm, Disarm, Stop, Mark, Zero, Span, Unzero, Ack, Shelve, Unshelve, Reload)
 }

@@ -8,18 +8,20 @@ import numpy as np
 
 from daq.alarms import AlarmBoard
 from daq.alarms.limits import LimitAlarm
-from daq.pipeline.device_frames import DeviceFrames
+from daq.pipeline.buffer import Buffer
+from daq.pipeline.device_frames import DeviceFrames, Emit, Watch
 from daq.pipeline.inputs import Inputs, Upstream
 from daq.pipeline.operator import Operator
 from daq.pipeline.results import Event, FrameBlock, Results
 from daq.pipeline.runner import Runner
-from daq.pipeline.runs import Run, elapsed
 from daq.pipeline.sources import Source, Timing
 from daq.pipeline.zeroing import Zeros
 from daq.rig import Rig
+from daq.rig.run_settings import station_with
 from daq.rig.watches import LimitSettings
 from daq.stations import CommandRefused
 from daq.stations.base import Priority
+from daq.stations.runs import Run, elapsed
 from drivers.base import RawBlock
 from drivers.clock import SECOND, micros
 from drivers.errors import suggest
@@ -36,40 +38,37 @@ class Pipeline:
     """
 
     def __init__(self, rig: Rig, start: int, boot: str = "replay", timing: Mapping[str, Timing] | None = None) -> None:
-        self.rig, self.boot, self.now = rig, boot, start - 1
+        self.rig = rig
+        self.boot = boot
+        self.now = start - 1
         self.board = AlarmBoard()
-        timings = {name: Timing.of_device(device.settings) for name, device in rig.devices.items()} | dict(timing or {})
-        self.sources = {
-            name: Source(name, channels, timings.get(name, Timing.of_file(SECOND)), rig.redundant.values())
-            for name, channels in rig.sources.items()
-        }
-        self._places = {name: (s, row) for s in self.sources.values() for row, name in enumerate(s.names)}
-        self.runners: dict[str, Runner] = {}
-        for name in rig.stations:
-            station = rig.build_station(name)
-            self.runners[name] = Runner(station, Inputs(station, self.locate, self._connect), self.board, start)
-        self.zeros = Zeros(self.locate)
-        self.operator = Operator(self.runners, self.board, self.zeros)
-        self.seq = dict.fromkeys([*self.sources, *self.runners], 0)
         self._results = Results()
-        lags = [r.inputs.lag for r in self.runners.values()] + [s.timing.latency for s in self.sources.values()]
-        self.lag = max(lags, default=0)
-        """How far the slowest source runs behind."""
-        periods = [r.period for r in self.runners.values()] + [s.timing.period for s in self.sources.values()]
-        self._step = MOST_TICKS * min(periods)
-        self._emit = {name: partial(self._frames, "devices", name, s.names) for name, s in self.sources.items()}
-        self._emit |= {name: partial(self._frames, "stations", name, r.names) for name, r in self.runners.items()}
-        self.device_frames = {
-            name: DeviceFrames(s, self.board, self._emit[name], start) for name, s in self.sources.items()
-        }
-        self.limits = {name: self._limit(name, settings, start) for name, settings in rig.alarms.items()}
         self._fed: dict[Source, None] = {}
         self._due = start
-        self._retention = {s.buffer: s.look_back + s.timing.fresh + s.timing.publish for s in self.sources.values()}
-        for runner in self.runners.values():
-            for buffer, fresh in runner.inputs.buffers:
-                needed = 2 * runner.period + fresh + micros(runner.station.history)
-                self._retention[buffer] = max(self._retention.get(buffer, 0), needed)
+        self.sources = _sources(rig, timing or {})
+        self._places = {name: (s, row) for s in self.sources.values() for row, name in enumerate(s.names)}
+        self.runners: dict[str, Runner] = {}
+        self._emit: dict[str, Emit] = {}
+        for name in rig.stations:
+            self._add_station(name, start)
+        self.device_frames: dict[str, DeviceFrames] = {}
+        for name, source in self.sources.items():
+            emit = partial(self._frames, "devices", name, source.names)
+            self.device_frames[name] = DeviceFrames(source, self.board, emit, start)
+        self.seq = dict.fromkeys([*self.sources, *self.runners], 0)
+        self.zeros = Zeros(self.locate)
+        self.operator = Operator(rig, self.runners, self.board, self.zeros)
+        self.limits = {name: self._limit(name, settings, start) for name, settings in rig.alarms.items()}
+        if rig.run.start_when:
+            self._watch(rig.run.start_when.value, self.operator.arming.watch)
+        lags = [runner.inputs.lag for runner in self.runners.values()]
+        lags += [source.timing.latency for source in self.sources.values()]
+        self.lag = max(lags, default=0)
+        """How far the slowest source runs behind."""
+        periods = [runner.period for runner in self.runners.values()]
+        periods += [source.timing.period for source in self.sources.values()]
+        self._step = MOST_TICKS * min(periods)
+        self._retention = self._look_backs()
 
     @property
     def run(self) -> Run | None:
@@ -90,17 +89,23 @@ class Pipeline:
     def advance(self, now: int) -> Results:
         """All that follows up to `now` and has not been returned before."""
         self._run_until(now)
-        results, self._results = self._results, Results()
-        results.alarms, self.board.changes = sorted(self.board.changes, key=lambda s: (s.time, s.name)), []
+        results = self._results
+        results.alarms = sorted(self.board.changes, key=lambda state: (state.time, state.name))
+        self._results = Results()
+        self.board.changes = []
         return results
 
     def command(self, command: object, now: int) -> Event:
         """Carry out a command, given as its JSON object, before the tick at `now`. Raises `InputError`."""
         self._run_until(now - 1)
-        event = self.operator.execute(command, now)
-        self._results.events.append(event)
+        events = self.operator.execute(command, now)
+        self._results.events += events
         self._due = now
-        return event
+        return events[0]
+
+    def tell(self, event: Event) -> None:
+        """Put an event among the next results."""
+        self._results.events.append(event)
 
     def condition(self, name: str, active: bool, message: str, now: int, priority: Priority = "high") -> None:
         """An alarm that the data cannot show, such as a full disk."""
@@ -113,19 +118,21 @@ class Pipeline:
 
     def resume(self, now: int) -> None:
         """Go on at `now` after a stretch in which the service was down."""
-        lost, run = (now - self.now) / SECOND, self.run
+        lost = (now - self.now) / SECOND
         for frames in self.device_frames.values():
             frames.restart(now)
         for runner in self.runners.values():
             runner.resume(now, self.operator.runs)
         data: dict[str, Any] = {"from": self.now / SECOND, "seconds": lost}
         text = f"Nothing was measured for {lost:.1f} s while the service was down."
-        self._results.events.append(Event(now, "gap", text, None, self.operator.elapsed(now) if run else None, data))
-        self.now, self._due = now - 1, now
+        self.tell(Event(now, "gap", text, None, self.operator.elapsed(now), data))
+        self.now = now - 1
+        self._due = now
 
     def rewind(self, now: int) -> None:
         """Put a new pipeline's time at that of a checkpoint."""
-        self.now, self._due = now, now + 1
+        self.now = now
+        self._due = now + 1
         for frames in self.device_frames.values():
             frames.restart(now + 1)
 
@@ -139,6 +146,24 @@ class Pipeline:
         self._close_runs(None)
         return self.advance(self.now)
 
+    def _add_station(self, name: str, start: int) -> None:
+        station = self.rig.build_station(name)
+        inputs = Inputs(station, self.locate, self._connect)
+        runner = Runner(station, partial(station_with, self.rig, name), inputs, self.board, self.tell, start)
+        self.runners[name] = runner
+        self._emit[name] = partial(self._frames, "stations", name, runner.frames.names)
+
+    def _look_backs(self) -> dict[Buffer, int]:
+        """For how long each buffer must keep its samples."""
+        needed = {}
+        for source in self.sources.values():
+            needed[source.buffer] = source.look_back + source.timing.fresh + source.timing.publish
+        for runner in self.runners.values():
+            for buffer, fresh in runner.inputs.buffers:
+                by_station = 2 * runner.period + fresh + micros(runner.history)
+                needed[buffer] = max(needed.get(buffer, 0), by_station)
+        return needed
+
     def _connect(self, reference: str) -> Upstream:
         station, _, output = reference.partition(".")
         return self.runners[station].connect(output)
@@ -149,13 +174,18 @@ class Pipeline:
         def watch(time: Ints, noticed: Ints, values: Floats) -> None:
             alarm.watch(time, noticed, values, ~np.isnan(self._elapsed(time)))
 
-        station, dot, output = settings.value.partition(".")
-        if dot:
-            self.runners[station].watches.append((self.runners[station].names.index(output), watch))
-        else:
-            source, row = self.locate(settings.value)
-            self.device_frames[source.name].watches.append((row, watch))
+        self._watch(settings.value, watch)
         return alarm
+
+    def _watch(self, value: str, watch: Watch) -> None:
+        """Show each new value of a channel or of `station.output` to `watch`."""
+        station, dot, output = value.partition(".")
+        if dot:
+            frames = self.runners[station].frames
+            frames.watches.append((frames.names.index(output), watch))
+        else:
+            source, row = self.locate(value)
+            self.device_frames[source.name].watches.append((row, watch))
 
     def _run_until(self, until: int) -> None:
         with np.errstate(all="ignore"):  # whatever is not finite comes out as missing
@@ -178,17 +208,19 @@ class Pipeline:
             self._due = min(self._due, frames.next_due())
 
     def _tick(self) -> None:
-        now, runs = self.now, self.operator.runs
+        now = self.now
+        runs = self.operator.runs
         for frames in self.device_frames.values():
             frames.advance(now)
         for name, runner in self.runners.items():
-            runner.advance(now, runs, self._emit[name], self._results.events.append)
+            runner.advance(now, runs, self._emit[name])
         self._close_runs(now)
         for buffer, needed in self._retention.items():
             buffer.release(now - self.lag - needed)
-        due = [runner.next + runner.inputs.lag for runner in self.runners.values()]
+        due = [runner.due for runner in self.runners.values()]
         due += [frames.next_due() for frames in self.device_frames.values()]
-        self._due = min([*due, *(run.stop + self.lag for run in runs if run.stop is not None), now + SECOND])
+        due += [run.stop + self.lag for run in runs if run.stop is not None]
+        self._due = min([*due, now + SECOND])
 
     def _elapsed(self, time: Ints) -> Floats:
         closed = self.operator.closed  # a late sample may still belong to it
@@ -196,11 +228,13 @@ class Pipeline:
 
     def _close_runs(self, now: int | None) -> None:
         runs = self.operator.runs
-        while runs and (stop := runs[0].stop) is not None and (now is None or stop + self.lag <= now):
+        while runs and (stop := runs[0].stop) is not None:
+            if now is not None and now < stop + self.lag:
+                return
             run = self.operator.closed = runs.pop(0)
             results = {name: runner.finished.pop(run.id) for name, runner in self.runners.items()}
             data = {"run": run.payload(), "results": results}
-            self._results.events.append(Event(stop + self.lag, "closed", f"Run {run.id} closed.", data=data))
+            self.tell(Event(stop + self.lag, "closed", f"Run {run.id} closed.", data=data))
 
     def _frames(
         self,
@@ -217,3 +251,13 @@ class Pipeline:
             FrameBlock(kind, source, names, self.boot, self.seq[source], time, into, values, u, flags)
         )
         self.seq[source] += len(time)
+
+
+def _sources(rig: Rig, given: Mapping[str, Timing]) -> dict[str, Source]:
+    timings = {name: Timing.of_device(device.settings) for name, device in rig.devices.items()}
+    timings.update(given)
+    sources = {}
+    for name, channels in rig.sources.items():
+        timing = timings.get(name, Timing.of_file(SECOND))
+        sources[name] = Source(name, channels, timing, rig.redundant.values())
+    return sources

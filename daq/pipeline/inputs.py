@@ -1,19 +1,20 @@
-"""Gathers a station's inputs for a block of ticks, with a nudged row for each source of error."""
+"""Where a station's inputs come from, and which sources of error they bring."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from daq.pipeline.buffer import Buffer
 from daq.pipeline.scaling import Uncertainties
-from daq.pipeline.sources import Source
-from daq.stations import Constant, Input, Signal, Station
+from daq.pipeline.signals import Aligned, Signals
+from daq.pipeline.sources import Locate, Source
+from daq.stations import NUDGE, Constant, Input, Signal, Station
 from daq.stations.inputs import find_inputs
-from daq.stations.ticks import NUDGE
 from drivers.clock import SECOND, micros
-from drivers.quality import NOT_SAMPLING, Floats, Ints
+from drivers.quality import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -28,118 +29,114 @@ class Upstream:
 
 
 class _Channels:
-    """Those of one device with one delay, which are aligned together."""
+    """The channels that a station reads from one device with one delay. They are aligned together."""
 
-    def __init__(self, source: Source, delay: int, rows: list[int], errors: Mapping[str, int]) -> None:
-        self.source, self.delay, self.rows = source, delay, np.array(rows)
+    def __init__(self, source: Source, delay: int, rows: list[int], error_rows: Mapping[str, int]) -> None:
         channels = [source.channels[row] for row in rows]
+        self.source = source
+        self.delay = delay
         self.names = [channel.name for channel in channels]
+        self._rows = np.array(rows)
         self._uncertainties = Uncertainties([channel.response for channel in channels])
         self._to_si = np.array([[channel.response.unit.offset] for channel in channels])
-        self._known = np.array([i for i, name in enumerate(self.names) if name in errors], dtype=int)
-        self._errors = np.array([errors[name] for name in self.names if name in errors], dtype=int)
+        self._error_rows = [error_rows.get(name, 0) for name in self.names]
 
-    def signals(self, time: Ints, horizon: Ints, period: int, height: int) -> list[Signal]:
-        source = self.source
-        values, flags = source.buffer.align(self.rows, time + self.delay, horizon, period, source.timing.fresh)
-        stack = np.repeat((values + self._to_si)[:, None], height, axis=1)
-        if len(self._known):
-            stack[self._known, self._errors] += NUDGE * self._uncertainties(values)[self._known]
-        return [Signal(value, mask) for value, mask in zip(stack, flags, strict=True)]
+    def align(self, time: Ints, horizon: Ints, period: int) -> Iterator[Aligned]:
+        fresh = self.source.timing.fresh
+        values, flags = self.source.buffer.align(self._rows, time + self.delay, horizon, period, fresh)
+        return map(Aligned, values + self._to_si, flags, self._uncertainties(values), self._error_rows)
+
+
+def _members(station: Station[Any, Any]) -> Iterator[tuple[str, str | Constant]]:
+    """Each channel, output and constant in a station's settings, with the name that a constant's error has."""
+    for path, setting in find_inputs(station.settings):
+        members = setting.members if isinstance(setting, Input) else (setting,)
+        for position, member in enumerate(members):
+            place = f"[{position}]" if len(members) > 1 else ""
+            yield f"{station.name}.{path}{place}", member
 
 
 class Inputs:
-    def __init__(
-        self,
-        station: Station[Any, Any],
-        locate: Callable[[str], tuple[Source, int]],
-        connect: Callable[[str], Upstream],
-    ) -> None:
+    def __init__(self, station: Station[Any, Any], locate: Locate, connect: Callable[[str], Upstream]) -> None:
         self._locate = locate
-        self._constants: dict[Constant, str] = {}
         self._upstream: dict[str, Upstream] = {}
-        groups: dict[tuple[Source, int], dict[int, None]] = {}
-        sources: list[str] = []
         self.unknown = [f"{station.name}.{term}" for term in station.unknown_terms()]
         """The channels and terms whose uncertainty is not known, and so is missing from the results'."""
-        for path, setting in find_inputs(station.settings):
-            members = setting.members if isinstance(setting, Input) else (setting,)
-            for position, member in enumerate(members):
-                if isinstance(member, Constant):
-                    name = f"{station.name}.{path}" + (f"[{position}]" if len(members) > 1 else "")
-                    self._constants[member] = name
-                    sources += [name] * bool(member.u)
-                elif "." in member:
-                    self._upstream[member] = connect(member)
-                    sources += self._upstream[member].sources
-                    self.unknown += self._upstream[member].unknown
+        sources: list[str] = []
+        together: dict[tuple[Source, int], dict[int, None]] = {}
+        for name, member in _members(station):
+            if isinstance(member, Constant):
+                if member.u:
+                    sources.append(name)
+            elif "." in member:
+                upstream = self._upstream[member] = connect(member)
+                sources += upstream.sources
+                self.unknown += upstream.unknown
+            else:
+                source, row = locate(member)
+                channel = source.channels[row]
+                together.setdefault((source, micros(channel.settings.delay)), {})[row] = None
+                if channel.response.accuracy.known:
+                    sources.append(member)
                 else:
-                    source, row = locate(member)
-                    channel = source.channels[row]
-                    groups.setdefault((source, micros(channel.settings.delay)), {})[row] = None
-                    (sources if channel.response.accuracy.known else self.unknown).append(member)
-        self.sources = list(dict.fromkeys([*sources, *(f"{station.name}.{term}" for term in station.terms())]))
+                    self.unknown.append(member)
+        sources += [f"{station.name}.{term}" for term in station.terms()]
+        self.sources = list(dict.fromkeys(sources))
+        """The sources of error, in the order of a signal's rows after the first."""
         self._rows = {name: row for row, name in enumerate(self.sources, 1)}
         self.terms = {term: self._rows[f"{station.name}.{term}"] for term in station.terms()}
-        self._channels = [_Channels(source, delay, list(rows), self._rows) for (source, delay), rows in groups.items()]
+        self._channels = [
+            _Channels(source, delay, list(rows), self._rows) for (source, delay), rows in together.items()
+        ]
+        self._delays = {name: group.delay for group in self._channels for name in group.names}
+        self._upstream_rows = {
+            name: np.array([self._rows[source] for source in upstream.sources], dtype=int)
+            for name, upstream in self._upstream.items()
+        }
         lags = [group.delay + group.source.timing.latency for group in self._channels]
-        self.lag = max([*lags, *(upstream.lag for upstream in self._upstream.values())], default=0)
+        lags += [upstream.lag for upstream in self._upstream.values()]
+        self.lag = max(lags, default=0)
         """How long after a tick's time its inputs are complete."""
         self.buffers = [(group.source.buffer, group.source.timing.fresh) for group in self._channels]
         self.buffers += [(upstream.buffer, upstream.period) for upstream in self._upstream.values()]
+        self.take_constants(station)
 
-    def signals(self, time: Ints, period: int) -> dict[str | Constant, Signal]:
-        height, horizon, good = 1 + len(self.sources), time + self.lag, np.zeros(len(time), np.int64)
-        signals: dict[str | Constant, Signal] = {}
+    def __len__(self) -> int:
+        return len(self._delays) + len(self._upstream) + len(self._constants)
+
+    def take_constants(self, station: Station[Any, Any]) -> None:
+        """From now on give the constants of this station, which has the same wiring as the first."""
+        self._constants = {member: name for name, member in _members(station) if isinstance(member, Constant)}
+
+    def signals(self, time: Ints, period: int) -> Signals:
+        horizon = time + self.lag
+        channels: dict[str, Aligned] = {}
         for group in self._channels:
-            signals.update(zip(group.names, group.signals(time, horizon, period, height), strict=True))
-        for name, upstream in self._upstream.items():
-            values, flags = upstream.buffer.align(slice(None), time, horizon, period, upstream.period)
-            stack = np.repeat(values[:1], height, axis=0)
-            stack[[self._rows[source] for source in upstream.sources]] += values[1:]
-            signals[name] = Signal(stack, flags[0])
-        for constant, name in self._constants.items():
-            stack = np.full((height, len(time)), constant.value)
-            if constant.u:
-                stack[self._rows[name]] += NUDGE * constant.u
-            signals[constant] = Signal(stack, good)
-        return signals
+            channels.update(zip(group.names, group.align(time, horizon, period), strict=True))
+        return Signals(1 + len(self.sources), channels, partial(self._other, time, horizon, period))
+
+    def _other(self, time: Ints, horizon: Ints, period: int, member: str | Constant) -> Signal:
+        """A constant, or another station's output."""
+        stack = np.empty((1 + len(self.sources), len(time)))
+        if isinstance(member, Constant):
+            stack[:] = member.value
+            if member.u:
+                stack[self._rows[self._constants[member]]] += NUDGE * member.u
+            return Signal(stack, np.zeros(len(time), np.int64))
+        upstream = self._upstream[member]
+        values, flags = upstream.buffer.align(slice(None), time, horizon, period, upstream.period)
+        stack[:] = values[0]
+        stack[self._upstream_rows[member]] += values[1:]
+        return Signal(stack, flags[0])
 
     def ages(self, time: Ints, period: int, name: str) -> Floats:
         """In seconds, as `Ticks.ages` gives them."""
-        delay = next((group.delay for group in self._channels if name in group.names), 0)
-        return self.history(name)[0].ages(time + delay, time + self.lag, period) / SECOND
+        buffer, _, _ = self.history(name)
+        return buffer.ages(time + self._delays.get(name, 0), time + self.lag, period) / SECOND
 
     def history(self, name: str) -> tuple[Buffer, int, float]:
-        """Where an input's past values are, and what turns them into SI."""
+        """The buffer and row of an input's past values, and the offset that turns them into SI."""
         if name in self._upstream:
             return self._upstream[name].buffer, 0, 0.0
         source, row = self._locate(name)
         return source.buffer, row, source.channels[row].response.unit.offset
-
-
-@dataclass(frozen=True)
-class LookBack:
-    """The `Past` of one station at one moment."""
-
-    inputs: Inputs
-    time: int
-    horizon: int
-    elapsed: float | None
-
-    def samples(self, input: Input, seconds: float) -> tuple[Ints, Floats]:
-        times, values = [], []
-        for member in input.members:
-            if isinstance(member, Constant):
-                times.append(np.array([self.time]))
-                values.append(np.array([member.value]))
-                continue
-            buffer, row, offset = self.inputs.history(member)
-            first = int(buffer.time.searchsorted(self.time - micros(seconds), "right"))
-            span = slice(first, int(buffer.seen(np.array([self.time]), np.array([self.horizon]))[0]))
-            present = ~np.isnan(buffer.values[row, span]) & (buffer.flags[row, span] & NOT_SAMPLING == 0)
-            times.append(buffer.time[span][present])
-            values.append(buffer.values[row, span][present] + offset)
-        time = np.concatenate(times)
-        order = time.argsort(kind="stable")
-        return time[order], np.concatenate(values)[order]

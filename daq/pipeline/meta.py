@@ -27,10 +27,11 @@ def describe(pipeline: Pipeline) -> dict[str, Any]:
         sources[name] = {
             "kind": "station",
             "method": plan.settings.method,
+            "revision": runner.revision,
             "description": plan.settings.description,
             "rate": plan.settings.rate,
             "lag": runner.inputs.lag / SECOND,
-            "view": runner.station.view().model_dump(mode="json"),
+            "view": runner.view().model_dump(mode="json"),
             "unknown_u": list(dict.fromkeys(runner.inputs.unknown)),
             "values": {key: {"unit": out.unit, "description": out.description} for key, out in plan.outputs.items()},
         }

@@ -73,6 +73,11 @@ class Event:
     elapsed: float | None = None
     data: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def closes_run(self) -> bool:
+        """Whether this is the event that carries a run's results."""
+        return self.kind == "closed" and self.source is None
+
     def payload(self) -> dict[str, Any]:
         """As published under `events`."""
         return {

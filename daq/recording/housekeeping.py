@@ -50,7 +50,7 @@ class Housekeeping:
         for event in filter(is_about_a_run, events):
             given = event.data["run"]
             run = RunInfo(**given | {key: given[key] and micros(given[key]) for key in ("start", "stop")})
-            self.note(replace(run, closed=now, results=event.data["results"]) if event.kind == "closed" else run)
+            self.note(replace(run, closed=now, results=event.data["results"]) if event.closes_run else run)
 
     def note(self, run: RunInfo) -> None:
         self._news.append(replace(run, keep_from=run.keep_from or run.start - self._lead_in))

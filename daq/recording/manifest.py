@@ -33,6 +33,8 @@ class RunInfo:
     """When the last station had passed its stop."""
     files: dict[str, str] = field(default_factory=dict)
     """The SHA-256 of each file, once it is sealed."""
+    settings: dict[str, Any] = field(default_factory=dict)
+    """By `station.key`, those that held for this run alone."""
 
     def among(self, segments: list[Segment]) -> list[Segment]:
         """The files that hold this run and its lead-in."""
@@ -57,7 +59,7 @@ def read_run(folder: Path, id: str) -> RunInfo:
         saved = json.loads(path.read_bytes())
         if saved["format"] > FORMAT:
             raise NewerFormat(f"{path} has format {saved['format']}, and this release reads {FORMAT}. Upgrade it.")
-        run = RunInfo(**{key: saved[key] for key in RunInfo.__annotations__})
+        run = RunInfo(**{key: saved[key] for key in RunInfo.__annotations__ if key in saved})
         if not isinstance(run.start, int) or not isinstance(run.stop, int | None) or not isinstance(run.files, dict):
             raise ValueError("an entry has the wrong type")
         return run

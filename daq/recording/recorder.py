@@ -29,7 +29,7 @@ class Recorder(Listener):
         self.folder, self._pipeline, self._settings = folder, pipeline, pipeline.rig.recording
         channels = {device: {c.name: c.raw_unit.name for c in found} for device, found in pipeline.rig.sources.items()}
         self._boot = Boot(pipeline.boot, pipeline.now + 1, pipeline.rig.text, __version__, describe(pipeline), channels)
-        looks_back = sum(micros(runner.station.history) + 2 * runner.period for runner in pipeline.runners.values())
+        looks_back = sum(micros(runner.history) + 2 * runner.period for runner in pipeline.runners.values())
         lead_in = max(micros(self._settings.lead_in), looks_back + pipeline.lag + 10 * SECOND)
         self._housekeeping = Housekeeping(folder, self._settings, lead_in)
         hand_over(folder, pipeline, self._housekeeping)
@@ -76,7 +76,7 @@ class Recorder(Listener):
 
     def _file_is_done(self, batch: Batch) -> bool:
         writer, settings = self.writer, self._settings
-        if any(event.kind == "closed" for event in batch.events):
+        if any(event.closes_run for event in batch.events):
             return True
         full = writer.file_size >= max(settings.rotate_size, 4 * self._checkpoint)
         if writer.written > self._opened and (writer.needs_file or full):

@@ -119,7 +119,7 @@ def hand_over(folder: Path, pipeline: Pipeline, housekeeping: Housekeeping) -> N
             end, events = segment.end(), segment.events(0, FOREVER)
             housekeeping.follow(events, end)
             for event in events:
-                if event.source is None and event.kind == "closed":
+                if event.closes_run:
                     known.add(event.data["run"]["id"])
     for run in unsealed.values():
         if not run.closed and run.id not in known:

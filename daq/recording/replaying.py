@@ -49,7 +49,8 @@ def restored(segment: Segment, rig: Rig) -> Pipeline:
     """A pipeline in the state in which a file begins."""
     pipeline = Pipeline(rig, segment.start + 1, segment.boot)
     try:
-        checkpoint.restore(pipeline, segment.checkpoint())
+        for loss in checkpoint.restore(pipeline, segment.checkpoint()):
+            pipeline.tell(Event(segment.start + 1, "replay", loss))
     except (BadZipFile, EOFError, KeyError, ValueError) as error:
         raise InputError(f"{segment.path}: its checkpoint cannot be read ({error}). Restore it from a copy.") from None
     if rig.text != segment.head.boot.rig_text:
@@ -137,7 +138,7 @@ def _take_up(
             for run in recorded.operator.runs
             if not wanted or run.id == wanted.id
         ]
-        learners = [name for name, runner in recorded.runners.items() if runner.station.commands]
+        learners = [name for name, runner in recorded.runners.items() if runner.commands]
         if learners:
             notes.append(f"What {', '.join(learners)} had learned before the replay's first file is taken as recorded.")
     return recorded, [*gaps, *(Event(start, "replay", text) for text in notes)]
@@ -155,7 +156,7 @@ def _catch_up(pipeline: Pipeline, recorded: Pipeline) -> None:
 
 
 def _closes(event: Event, run: RunInfo) -> bool:
-    return event.kind == "closed" and event.source is None and event.data["run"]["id"] == run.id
+    return event.closes_run and event.data["run"]["id"] == run.id
 
 
 def _of_run(results: Results, run: RunInfo) -> Results:
@@ -168,7 +169,7 @@ def _of_run(results: Results, run: RunInfo) -> Results:
             event
             for event in results.events
             if _closes(event, run)
-            or (event.kind != "closed" and start <= event.time <= stop)
+            or (not event.closes_run and start <= event.time <= stop)
             or (event.kind == "refused" and event.time <= stop)
             or event.kind == "replay"
         ],

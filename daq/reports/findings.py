@@ -51,5 +51,5 @@ def recomputed(recording: Recording, run: RunInfo, rig: Rig) -> Findings:
                 found.trends[block.source].add(block)
         found.alarms += results.alarms
         found.events += results.events
-    found.results = next((e.data["results"] for e in found.events if e.kind == "closed" and e.source is None), {})
+    found.results = next((e.data["results"] for e in found.events if e.closes_run), {})
     return found

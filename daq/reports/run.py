@@ -106,7 +106,7 @@ def _journal(found: Findings, run: RunInfo) -> Iterator[Block]:
             yield Paragraph(f"The recording holds {len(rows) - MAX_ROWS} more.")
 
     stops = [event.time for event in found.events if event.kind == "stop" and event.time < run.start]
-    own = [event for event in found.events if event.time > max(stops, default=0) and event.kind != "closed"]
+    own = [event for event in found.events if event.time > max(stops, default=0) and not event.closes_run]
     gaps = [[when(event.time), event.text] for event in own if event.kind == "gap" and event.time > run.start]
     opening = next((event.data for event in own if event.kind == "start"), {})
     alarms = [

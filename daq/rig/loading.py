@@ -1,6 +1,7 @@
 """From a rig file to a `Rig`, reporting every problem at once."""
 
 import re
+from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from os import PathLike
 from pathlib import Path
@@ -13,6 +14,8 @@ from daq.rig.model import FILE, Channel, Device, Rig, StationPlan
 from daq.rig.mqtt import MqttSettings
 from daq.rig.problems import Problems, locate
 from daq.rig.recording import RecordingSettings
+from daq.rig.run import RunSettings
+from daq.rig.run_settings import check_run
 from daq.rig.text import parse_toml, plain_spaces, read_text
 from daq.rig.watches import LimitSettings, RedundantSettings
 from daq.rig.web import WebSettings
@@ -42,6 +45,8 @@ class RigFile(Settings):
     """The dashboard."""
     recording: RecordingSettings = written({})
     """The recording."""
+    run: RunSettings = written({})
+    """How a run starts."""
     devices: Tables = Field(default_factory=dict)
     """Instruments by name."""
     channels: Tables = Field(default_factory=dict)
@@ -69,7 +74,8 @@ class RigFile(Settings):
 def load_rig(path: str | PathLike[str]) -> Rig:
     """Read and check a rig file. Raises `RigError`."""
     file = Path(path)
-    return parse_rig(read_text(file), str(file), file.resolve().parent)
+    rig = parse_rig(read_text(file), str(file), file.resolve().parent)
+    return replace(rig, file=file.resolve())
 
 
 def parse_rig(text: str, file: str = "rig", folder: Path = Path()) -> Rig:
@@ -82,7 +88,7 @@ def parse_rig(text: str, file: str = "rig", folder: Path = Path()) -> Rig:
         problems.add("channels", "the rig has none. `fluedaq init` writes an example to start from.")
     problems.check()
     assert top is not None
-    return Rig(
+    rig = Rig(
         top.name,
         top.description,
         text,
@@ -96,7 +102,11 @@ def parse_rig(text: str, file: str = "rig", folder: Path = Path()) -> Rig:
         loader.alarms,
         loader.redundant,
         top.simulation,
+        top.run,
     )
+    check_run(rig, problems)
+    problems.check()
+    return rig
 
 
 class _Loader:
@@ -194,7 +204,8 @@ class _Loader:
             with self.problems.at(f"stations.{name}"):
                 if name in self.tables["devices"]:
                     raise InputError("a device has the same name, and frames could not tell them apart.")
-                plans[name] = StationPlan(name, method, settings, method(name, settings, sensors).outputs())
+                outputs = method(name, settings, sensors).outputs()
+                plans[name] = StationPlan(name, method, settings, outputs, self.tables["stations"][name])
         return plans
 
     def _link_stations(self) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 from daq.rig.channel import ChannelSettings
 from daq.rig.mqtt import MqttSettings
 from daq.rig.recording import RecordingSettings
+from daq.rig.run import RunSettings
 from daq.rig.watches import LimitSettings, RedundantSettings
 from daq.rig.web import WebSettings
 from daq.stations import Output, Station, StationSettings
@@ -58,6 +59,8 @@ class StationPlan:
     method: type[Station[Any, Any]]
     settings: StationSettings
     outputs: dict[str, Output]
+    table: dict[str, Any]
+    """Its settings as the rig writes them, for a run to lay its own over."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,9 @@ class Rig:
     alarms: dict[str, LimitSettings]
     redundant: dict[str, RedundantSettings]
     simulation: dict[str, Any]
+    run: RunSettings
+    file: Path | None = None
+    """Where it was loaded from."""
 
     @cached_property
     def hash(self) -> str:

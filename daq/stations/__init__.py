@@ -1,23 +1,79 @@
-"""Methods, one module each. The names below are all that a third-party method needs."""
+"""The framework for methods. The names below are all that a method needs, a third party's or our own."""
 
 from daq.stations.base import Alarm, Command, CommandRefused, Output, State, Station, StationSettings
-from daq.stations.display import Chart, Figure, Limit, Plot, Series, Summary, Table, View
-from daq.stations.inputs import Constant, Fixed, Input, Takes
-from daq.stations.ticks import Past, Signal, Ticks
+from daq.stations.criteria import CAVEAT, Criteria, Criterion, declare, unverified
+from daq.stations.display import Chart, Check, Figure, Limit, Plot, Series, Summary, Table, View
+from daq.stations.exceedance import Watched, starts_of
+from daq.stations.group import Group
+from daq.stations.inputs import (
+    AbsolutePressureInput,
+    AreaConstant,
+    Constant,
+    Factor,
+    Fixed,
+    FractionInput,
+    Input,
+    LengthConstant,
+    MassFlowInput,
+    PressureInput,
+    Takes,
+    TemperatureInput,
+)
+from daq.stations.procedure import Particular, Procedure, day, particulars_table, verdict
+from daq.stations.runs import Run
+from daq.stations.statistics import Moments, latch, running_total
+from daq.stations.thermocouples import POSSIBLE, Exclude, Readings, Thermocouples, channels_of
+from daq.stations.ticks import NUDGE, Past, Signal, Ticks, average, derived, signed_root, uncertainty
+from daq.stations.totals import MAX_GAPS, Peak, Total, Uncertain, outside_run, split
+from daq.stations.verdicts import (
+    TOUCHING,
+    Finding,
+    Verdict,
+    clock,
+    doubts_of,
+    gravest_first,
+    minute,
+    stretch_tables,
+    worst,
+)
 
 __all__ = [
+    "CAVEAT",
+    "MAX_GAPS",
+    "NUDGE",
+    "POSSIBLE",
+    "TOUCHING",
+    "AbsolutePressureInput",
     "Alarm",
+    "AreaConstant",
     "Chart",
+    "Check",
     "Command",
     "CommandRefused",
     "Constant",
+    "Criteria",
+    "Criterion",
+    "Exclude",
+    "Factor",
     "Figure",
+    "Finding",
     "Fixed",
+    "FractionInput",
+    "Group",
     "Input",
+    "LengthConstant",
     "Limit",
+    "MassFlowInput",
+    "Moments",
     "Output",
+    "Particular",
     "Past",
+    "Peak",
     "Plot",
+    "PressureInput",
+    "Procedure",
+    "Readings",
+    "Run",
     "Series",
     "Signal",
     "State",
@@ -26,6 +82,33 @@ __all__ = [
     "Summary",
     "Table",
     "Takes",
+    "TemperatureInput",
+    "Thermocouples",
     "Ticks",
+    "Total",
+    "Uncertain",
+    "Verdict",
     "View",
+    "Watched",
+    "average",
+    "channels_of",
+    "clock",
+    "day",
+    "declare",
+    "derived",
+    "doubts_of",
+    "gravest_first",
+    "latch",
+    "minute",
+    "outside_run",
+    "particulars_table",
+    "running_total",
+    "signed_root",
+    "split",
+    "starts_of",
+    "stretch_tables",
+    "uncertainty",
+    "unverified",
+    "verdict",
+    "worst",
 ]

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Generic, Literal, TypeVar, cast
+from typing import Any, ClassVar, Generic, Literal, TypeVar, cast
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -31,6 +31,11 @@ class State(BaseModel):
     """All that a station remembers between ticks. It is stored as JSON, and so outlives a restart."""
 
     model_config = ConfigDict(ser_json_inf_nan="constants", defer_build=True)
+
+    @classmethod
+    def upgrade(cls, saved: dict[str, Any], revision: int) -> dict[str, Any]:
+        """What an earlier `Station.revision` stored, in today's shape. A key that is left over raises an alarm."""
+        return saved
 
 
 class Command(Settings):
@@ -67,6 +72,8 @@ class Station(ABC, Generic[SettingsT, StateT]):
     state_model: ClassVar[type[State]] = State
     commands: ClassVar[Mapping[str, type[Command]]] = {}
     """The commands that `execute` takes, by name."""
+    revision: ClassVar[int] = 1
+    """Raise it when the same inputs give other results, or when the state changes its shape."""
 
     history = 0.0
     """Seconds of input that `Past` must be able to give."""
@@ -104,17 +111,17 @@ class Station(ABC, Generic[SettingsT, StateT]):
     def start_run(self, past: Past) -> None:
         """Called before the first tick of a run."""
 
-    def stop_run(self) -> None:
-        """Called after the last tick of a run, and before its final `summary`."""
+    def stop_run(self, *_: Any, **__: Any) -> None:
+        """Called after the last tick of a run, and before its final `summary`. Add a parameter `past` to get one."""
 
-    def gap(self, seconds: float) -> None:
-        """Called when ticks were skipped because the service was down."""
+    def gap(self, seconds: float, *_: Any, **__: Any) -> None:
+        """Called when ticks were skipped because the service was down. Add a parameter `past` to get one."""
 
     def corrected(self, channel: str, time: int) -> None:
         """Called when a channel's zero, span or sensor has changed, which voids its earlier readings."""
 
     def execute(self, command: Command, past: Past) -> str:
-        """Carry out one of `commands` and say what was done, or raise `CommandRefused`."""
+        """Carry out one of `commands` and say what was done, or raise `CommandRefused`, which undoes any change."""
         raise CommandRefused(f"{self.name} takes no commands.")
 
     def checklist(self) -> list[tuple[bool, str]]:

@@ -46,9 +46,16 @@ class Figure(Shown):
     value: float | str | None
     unit: str = ""
     u: float | None = None
+    bound: Literal["at_least", "at_most"] | None = None
+    """Set where the value is only a bound."""
 
     def text(self) -> str:
         """For a terminal."""
+        if self.bound and self.value is not None:
+            return f"{self.bound.replace('_', ' ')} {self._amount()}"
+        return self._amount()
+
+    def _amount(self) -> str:
         unit = "" if self.unit in ("", "1") else f" {self.unit}"
         if self.value is None or isinstance(self.value, str):
             return "none" if self.value is None else f"{self.value}{unit}"
@@ -80,16 +87,41 @@ class Plot(Shown):
     logarithmic: bool = False
 
 
+class Check(Shown):
+    """One check of the measurement itself, so that a reader knows what was looked for, and what could not be."""
+
+    name: str
+    """A code for programs, such as `sample_flow`."""
+    outcome: Literal["passed", "failed", "not_made", "impossible"]
+    """`not_made`: this run gave no occasion for it. `impossible`: the rig lacks the channels."""
+    text: str
+    """A sentence that says what was checked and found, or what is lacking."""
+
+
 class Summary(Shown):
     """A station's result so far: live on the dashboard, and final in the report once the run has closed."""
 
     title: str
     verdict: Literal["pass", "fail", "undetermined"] | None = None
     status: str = ""
-    """One sentence: the result, or what the operator should do next."""
+    """The result, in sentences that a client may read."""
+    prompt: str = ""
+    """What the operator should do next. It is shown on the screen, and never in a report."""
+    judges: Literal["specimen", "validity"] = "specimen"
+    """What the verdict is about. A method that sets no limit on the product judges the test's validity."""
+    overall: bool = False
+    """Whether this is the result of the whole test, which the screen and the report lead with."""
+    checks: list[Check] = []
     figures: list[Figure] = []
     tables: list[Table] = []
     plots: list[Plot] = []
     notes: list[str] = []
     data: dict[str, Any] = {}
     """The same results for programs."""
+
+    @property
+    def verdict_word(self) -> str | None:
+        """The verdict as people read it."""
+        if self.judges == "validity" and self.verdict:
+            return {"pass": "valid", "fail": "invalid"}.get(self.verdict, self.verdict)
+        return self.verdict

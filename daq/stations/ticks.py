@@ -16,7 +16,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from daq.stations.group import Group
 from daq.stations.inputs import Constant, Input
+from daq.stations.runs import Run
 from drivers.quality import Bools, Flag, Floats, Ints, flag_where
 
 NUDGE = 1e-4
@@ -88,18 +90,41 @@ def signed_root(value: Floats) -> Floats:
 
 
 class Past(Protocol):
-    """What a station may look back on at a command, or at the start of a run."""
+    """What a station may look back on at a command, at the start and end of a run, and after a gap."""
 
     @property
     def time(self) -> int:
-        """The moment of the command or start, in microseconds."""
+        """The moment of the command, start or stop, in microseconds."""
 
     @property
     def elapsed(self) -> float | None:
         """Seconds into the open run, if there is one."""
 
+    @property
+    def run(self) -> Run | None:
+        """The run that is open at this moment."""
+
+    @property
+    def pending(self) -> int:
+        """How many ticks before this moment are yet to be computed, because their inputs arrive late."""
+
+    @property
+    def by(self) -> str:
+        """Who gave the command; empty if that is not known."""
+
+    def event(self, kind: str, text: str, **data: Any) -> None:
+        """Publish and record something that happened at this moment."""
+
     def samples(self, input: Input, seconds: float) -> tuple[Ints, Floats]:
         """Times and SI values of the present samples in (time - seconds, time], not shifted by any delay."""
+
+
+class Members(Protocol):
+    """Where `Ticks` gets its signals."""
+
+    def __getitem__(self, member: str | Constant) -> Signal: ...
+
+    def group(self, input: Input) -> Group: ...
 
 
 @dataclass(frozen=True)
@@ -121,9 +146,11 @@ class Ticks:
     """Seconds since the run's start; None outside a run."""
     sources: Sequence[str]
     """The source of error that each row after the first belongs to."""
-    _members: Mapping[str | Constant, Signal]
+    _members: Members
     _terms: Mapping[str, int]
     _ages: Callable[[str], Floats]
+    run: Run | None = None
+    """The run that these ticks are in."""
     conditions: dict[str, Condition] = field(default_factory=dict)
     events: list[tuple[int, str, str, dict[str, Any]]] = field(default_factory=list)
 
@@ -137,6 +164,10 @@ class Ticks:
     def each(self, input: Input) -> list[Signal]:
         """The members of an input, not averaged."""
         return [self._members[member] for member in input.members]
+
+    def group(self, input: Input) -> Group:
+        """The members of an input as one table. Use it where there may be hundreds."""
+        return self._members.group(input)
 
     def ages(self, input: Input) -> Floats:
         """For each name of an input, the seconds by which its values are older than their ticks.

@@ -55,7 +55,7 @@ def _instruments(acquisition: Acquisition) -> Iterator[Check]:
 
 def _stations(acquisition: Acquisition) -> Iterator[Check]:
     for name, runner in acquisition.pipeline.runners.items():
-        for ok, text in runner.station.checklist():
+        for ok, text in runner.checklist():
             yield name, ok, text
 
 

@@ -40,14 +40,14 @@ def _limits(rig: Rig) -> dict[str, list[dict[str, Any]]]:
 
 def _rank(runner: Runner) -> tuple[bool, bool]:
     """The end of a chain, such as leakage, is what the test is about. What only feeds others, as a meter, is last."""
-    inputs = (input for _, input in find_inputs(runner.station.settings) if isinstance(input, Input))
-    return bool(runner.buffers), not any("." in name for input in inputs for name in input.names)
+    inputs = (input for _, input in find_inputs(runner.settings) if isinstance(input, Input))
+    return runner.feeds_others, not any("." in name for input in inputs for name in input.names)
 
 
 def _alarm_titles(acquisition: Acquisition) -> dict[str, str]:
     titles = {f"{name}.offline": f"{name} is not answering" for name in acquisition.rig.devices}
     for name, runner in acquisition.pipeline.runners.items():
-        titles |= {f"{name}.{key}": alarm.description for key, alarm in runner.station.alarms().items()}
+        titles |= {f"{name}.{key}": alarm.description for key, alarm in runner.alarms.items()}
     return titles
 
 
@@ -56,7 +56,7 @@ def layout(acquisition: Acquisition, simulator: Simulator | None) -> dict[str, A
     runners = sorted(acquisition.pipeline.runners.items(), key=lambda item: _rank(item[1]))
     return {
         "meta": acquisition.meta,
-        "stations": [{"name": name, "commands": _schemas(runner.station.commands)} for name, runner in runners],
+        "stations": [{"name": name, "commands": _schemas(runner.commands)} for name, runner in runners],
         "channels": {name: describe_channel(channel) for name, channel in rig.channels.items()},
         "rates": {name: device.settings.rate for name, device in rig.devices.items()},
         "alarms": _alarm_titles(acquisition),

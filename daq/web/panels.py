@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 from daq.acquisition import Acquisition
-from daq.stations import Station
-from daq.stations.display import Summary
 from daq.web.channels import flagged_channels
 from daq.web.checklist import checklist
 from daq.web.simulator import Simulator
@@ -39,14 +37,13 @@ class Panels:
         if self._simulator:
             yield "simulator", self._simulator.state()
         for name, runner in acquisition.pipeline.runners.items():
-            view = self._safely(f"The view of {name}", runner.station.view, Station.view(runner.station))
-            failed = Summary(title=name, status=FAILED)
-            summary = self._safely(f"The summary of {name}", runner.station.summary, failed)
+            view = runner.view()
+            summary = runner.summary()
             drawn = (value for chart in view.charts for value in (*chart.values, *(chart.band or ())))
             self.charted[name] = list(dict.fromkeys(drawn))
             yield f"view.{name}", view.model_dump()
             yield f"summary.{name}", summary and summary.model_dump(exclude={"data"})
-            yield f"budgets.{name}", {output: budget.live() for output, budget in runner.budgets.items()}
+            yield f"budgets.{name}", runner.live_budgets()
 
     def _safely(self, what: str, work: Callable[[], T], otherwise: Fallback) -> T | Fallback:
         """One method's mistake must not take the screen from the others."""

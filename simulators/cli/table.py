@@ -14,7 +14,7 @@ def live_table(acquisition: Acquisition, story: str) -> Group:
         if name not in acquisition.latest:
             continue
         frame, outputs = acquisition.latest[name].frame(), acquisition.rig.stations[name].outputs
-        for key in runner.station.view().headline:
+        for key in runner.view().headline:
             value, u, unit = frame["values"][key], frame["u"].get(key), outputs[key].unit
             cells = (
                 name,

@@ -23,7 +23,7 @@ class PatientClock(Clock):
 
 
 def status(service, name):
-    return service.acquisition.pipeline.runners[name].station.summary()
+    return service.acquisition.pipeline.runners[name].summary()
 
 
 async def test_the_valve_station_recovers_kv(tmp_path):

@@ -13,7 +13,7 @@ from tests.support import ROOT, example_rig
 def played(name, seconds):
     bench = Bench(example_rig(name), load_scenario(ROOT / "config" / "scenarios" / f"{name}.toml"))
     bench.run(seconds)
-    return bench, bench.pipeline.runners["fire"].station.summary()
+    return bench, bench.pipeline.runners["fire"].summary()
 
 
 def test_the_balance_gives_the_worked_methane_fire():
@@ -33,7 +33,7 @@ def test_the_default_demo_shows_a_fire_and_a_plugged_probe_within_a_minute():
     bench.run(25)
     assert [alarm.name for alarm in bench.alarms if alarm.active] == ["exhaust.ratio"]
     assert "probe_mismatch" in bench.frame("fire")["flags"]["hrr"]
-    assert bench.pipeline.runners["fire"].station.view().headline[0] == "hrr"
+    assert bench.pipeline.runners["fire"].view().headline[0] == "hrr"
 
 
 @pytest.mark.parametrize(("name", "seconds"), [("nist-500kw", 420), ("nist-10mw", 400), ("nist-20mw", 420)])

@@ -6,8 +6,7 @@ from pydantic import Field, StringConstraints, field_validator
 
 from daq.methods.bomb.firings import Charge
 from daq.methods.bomb.settings import Addition, Heat, Residue, SpecificHeat, WaterShare, Weighed, fits_a_crucible
-from daq.stations.base import Command
-from daq.stations.procedure import Particular
+from daq.stations import Command, Particular
 from drivers.errors import InputError
 from drivers.settings import Mass, written
 

@@ -10,7 +10,7 @@ from daq.methods.bomb.firings import Firing
 from daq.methods.bomb.results import BombResult, Burned, ConstituentResult
 from daq.methods.bomb.settings import BombSetup
 from daq.physics import bomb
-from daq.stations.base import State
+from daq.stations import State
 
 SPECIMENS, DETERMINATIONS = 3, 2  # 5.7, 6.2
 PLAUSIBLE = (-1e6, 60e6)  # gypsum takes up about 0.5 MJ/kg, and polyethylene gives 47

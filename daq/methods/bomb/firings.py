@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from daq.methods.bomb.settings import Addition
 from daq.methods.bomb.trace import Periods
-from daq.stations.base import State
+from daq.stations import State
 
 
 class Charge(State):

@@ -9,7 +9,7 @@ from pydantic import Field
 from daq.methods.bomb import trace
 from daq.methods.bomb.firings import Charge
 from daq.methods.bomb.trace import Periods, Unfinished, find_periods
-from daq.stations.base import State
+from daq.stations import State
 from drivers.clock import SECOND
 
 STIRRING = 180.0  # 5.5

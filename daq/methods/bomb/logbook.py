@@ -20,9 +20,7 @@ from daq.methods.bomb.follower import Follower
 from daq.methods.bomb.results import BombResult
 from daq.methods.bomb.settings import BombSettings
 from daq.methods.bomb.trace import Periods
-from daq.stations.base import Command, CommandRefused, State
-from daq.stations.procedure import Procedure
-from daq.stations.ticks import Past
+from daq.stations import Command, CommandRefused, Past, Procedure, State
 from drivers.errors import suggest
 
 MAX_FIRINGS, MAX_CONSTITUENTS = 60, 12

@@ -7,8 +7,7 @@ from daq.methods.bomb.results import BombResult, Burned, kilo
 from daq.methods.bomb.settings import BombSetup
 from daq.physics.bomb import LATENT_HEAT
 from daq.physics.water import FREEZING
-from daq.stations.display import Figure, Plot, Series, Summary, Table
-from daq.stations.procedure import particulars_table, verdict
+from daq.stations import Figure, Plot, Series, Summary, Table, particulars_table, verdict
 
 METHOD_NOTES = (
     "v' is the rate of rise before ignition, and v'' the rate of fall after the maximum.",

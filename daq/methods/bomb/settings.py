@@ -5,9 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator, model_validator
 
 from daq.physics.bomb import HEATS_OF_COMBUSTION
-from daq.stations.base import Command, StationSettings
-from daq.stations.inputs import Constant, Fixed, TemperatureInput
-from daq.stations.procedure import Particular
+from daq.stations import Command, Constant, Fixed, Particular, StationSettings, TemperatureInput
 from drivers.errors import InputError, suggest
 from drivers.settings import Amount, Fraction, Mass, Measured, Quantity, Rate, Settings, written
 from drivers.units import unit

@@ -18,7 +18,7 @@ from daq.methods.bomb.settings import (
     Weighed,
     fits_a_crucible,
 )
-from daq.stations.procedure import Particular
+from daq.stations import Particular
 from drivers.errors import InputError, suggest
 from drivers.settings import Measured, Settings, Temperature, written
 

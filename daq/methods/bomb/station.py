@@ -21,10 +21,7 @@ from daq.methods.bomb.logbook import BombState, Logbook
 from daq.methods.bomb.report import summarise
 from daq.methods.bomb.results import BombResult
 from daq.methods.bomb.settings import BombParticulars, BombSettings
-from daq.stations.base import Command, Output, Station
-from daq.stations.display import Chart, Summary, View
-from daq.stations.procedure import day, verdict
-from daq.stations.ticks import Past, Signal, Ticks
+from daq.stations import Chart, Command, Output, Past, Signal, Station, Summary, Ticks, View, day, verdict
 from drivers.errors import InputError
 from drivers.quality import Flag, flag_where
 

@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
 
 from daq.physics.bomb import jacket_correction
-from daq.stations.base import State
+from daq.stations import State
 from drivers.errors import InputError
 from drivers.quality import Bools, Floats
 

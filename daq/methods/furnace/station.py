@@ -10,14 +10,36 @@ from pydantic import Field
 from daq.methods.furnace.settings import NAMES, FurnaceSettings
 from daq.physics.air import ZERO_CELSIUS
 from daq.physics.fire_curves import CURVES
-from daq.stations.base import Alarm, Command, Output, State, Station
-from daq.stations.criteria import declare, unverified
-from daq.stations.display import Chart, Figure, Summary, View
-from daq.stations.exceedance import Watched, starts_of
-from daq.stations.statistics import latch, running_total
-from daq.stations.thermocouples import Exclude, Readings, Thermocouples
-from daq.stations.ticks import Past, Signal, Ticks, uncertainty
-from daq.stations.verdicts import Finding, clock, doubts_of, gravest_first, stretch_tables, worst
+from daq.stations import (
+    Alarm,
+    Chart,
+    Command,
+    Exclude,
+    Figure,
+    Finding,
+    Output,
+    Past,
+    Readings,
+    Signal,
+    State,
+    Station,
+    Summary,
+    Thermocouples,
+    Ticks,
+    View,
+    Watched,
+    clock,
+    declare,
+    doubts_of,
+    gravest_first,
+    latch,
+    running_total,
+    starts_of,
+    stretch_tables,
+    uncertainty,
+    unverified,
+    worst,
+)
 from drivers.quality import Bools, Flag, Floats, flag_where
 from drivers.sensors import Response
 

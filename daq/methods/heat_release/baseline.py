@@ -8,9 +8,7 @@ from pydantic import Field
 
 from daq.methods.heat_release.settings import AIR, HeatReleaseSettings
 from daq.physics.fuels import FUELS
-from daq.stations.base import Command, CommandRefused, State
-from daq.stations.inputs import Input
-from daq.stations.ticks import NUDGE, Past, Ticks
+from daq.stations import NUDGE, Command, CommandRefused, Input, Past, State, Ticks
 from drivers.clock import SECOND
 from drivers.quality import Flag, Floats, Ints
 from drivers.sensors import Response

@@ -8,9 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from daq.methods.heat_release.settings import CORRECTIONS, ConfirmationSettings, Standard
-from daq.stations.base import Command, State
-from daq.stations.ticks import Signal, Ticks
-from daq.stations.totals import Uncertain, split
+from daq.stations import Command, Signal, State, Ticks, Uncertain, split
 from drivers.quality import Bools, Flag
 
 # Table 6: the largest difference that passes, and the highest burner output of the procedure in W.

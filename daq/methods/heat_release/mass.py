@@ -5,9 +5,7 @@ import math
 import numpy as np
 from pydantic import Field
 
-from daq.stations.base import Output, State
-from daq.stations.ticks import Signal, Ticks, derived, uncertainty
-from daq.stations.totals import Uncertain, outside_run, split
+from daq.stations import Output, Signal, State, Ticks, Uncertain, derived, outside_run, split, uncertainty
 from drivers.quality import Flag, flag_where
 
 TERM = "earlier weighing"  # taken as independent of the present one, as a scale's linearity and drift are

@@ -12,9 +12,7 @@ from daq.methods.heat_release.settings import AIR, HeatReleaseSettings
 from daq.physics import calorimetry
 from daq.physics.calorimetry import CO2_IN_AIR, O2_IN_AIR, Gas, Values
 from daq.physics.fuels import FUELS
-from daq.stations.base import State
-from daq.stations.inputs import Constant
-from daq.stations.ticks import Signal, Ticks
+from daq.stations import Constant, Signal, State, Ticks
 from drivers.quality import NOT_SAMPLING, Bools, Flag, Floats, Ints, flag_where
 from drivers.sensors import Response
 

@@ -6,8 +6,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from daq.methods.burner import FuelName
-from daq.stations.base import StationSettings
-from daq.stations.inputs import (
+from daq.stations import (
     AbsolutePressureInput,
     AreaConstant,
     Constant,
@@ -17,6 +16,7 @@ from daq.stations.inputs import (
     Input,
     LengthConstant,
     MassFlowInput,
+    StationSettings,
     Takes,
     TemperatureInput,
 )

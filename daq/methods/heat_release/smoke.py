@@ -8,8 +8,7 @@ from daq.methods.heat_release.baseline import Baseline, as_read
 from daq.methods.heat_release.settings import HeatReleaseSettings
 from daq.physics.air import ideal_density
 from daq.physics.calorimetry import extinction
-from daq.stations.base import Output
-from daq.stations.ticks import Signal, Ticks, derived
+from daq.stations import Output, Signal, Ticks, derived
 from drivers.quality import Flag
 from drivers.sensors import Response
 

@@ -13,10 +13,23 @@ from daq.methods.heat_release.run import RunRecord
 from daq.methods.heat_release.settings import CORRECTIONS, HeatReleaseSettings
 from daq.methods.heat_release.summary import summarise
 from daq.physics.fuels import FUELS
-from daq.stations.base import Command, CommandRefused, Output, State, Station
-from daq.stations.display import Chart, Summary, View
-from daq.stations.ticks import Past, Signal, Ticks, derived
-from daq.stations.totals import Uncertain, outside_run, split
+from daq.stations import (
+    Chart,
+    Command,
+    CommandRefused,
+    Output,
+    Past,
+    Signal,
+    State,
+    Station,
+    Summary,
+    Ticks,
+    Uncertain,
+    View,
+    derived,
+    outside_run,
+    split,
+)
 from drivers.clock import micros
 from drivers.quality import Bools, Flag, Floats, flag_names, flag_where
 from drivers.sensors import Response

@@ -6,8 +6,7 @@ from daq.methods.heat_release import confirmation
 from daq.methods.heat_release.oxygen import OxygenModel
 from daq.methods.heat_release.run import RunRecord
 from daq.methods.heat_release.settings import ConfirmationSettings, HeatReleaseSettings
-from daq.stations.display import Figure, Plot, Series, Summary, Table
-from daq.stations.totals import MAX_GAPS, Uncertain
+from daq.stations import MAX_GAPS, Figure, Plot, Series, Summary, Table, Uncertain
 from drivers.quality import Flag, explain
 
 RESPONSE = 15.0  # seconds within which analysers follow a step

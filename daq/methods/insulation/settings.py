@@ -4,10 +4,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field, model_validator
 
-from daq.stations.base import StationSettings
-from daq.stations.criteria import Criteria, Criterion
-from daq.stations.inputs import TemperatureInput
-from daq.stations.thermocouples import channels_of
+from daq.stations import Criteria, Criterion, StationSettings, TemperatureInput, channels_of
 from drivers.errors import InputError
 from drivers.settings import Fraction, PositiveDuration, Temperature, TemperatureRise, written
 

@@ -9,15 +9,38 @@ from pydantic import Field
 
 from daq.methods.insulation.settings import InsulationSettings
 from daq.physics.air import ZERO_CELSIUS
-from daq.stations.base import Alarm, Command, Output, State, Station
-from daq.stations.criteria import declare, unverified
-from daq.stations.display import Chart, Figure, Limit, Summary, View
-from daq.stations.exceedance import Watched, starts_of
-from daq.stations.inputs import Input
-from daq.stations.statistics import latch
-from daq.stations.thermocouples import POSSIBLE, Exclude, Readings, Thermocouples
-from daq.stations.ticks import Past, Signal, Ticks, uncertainty
-from daq.stations.verdicts import clock, doubts_of, gravest_first, minute, stretch_tables, worst
+from daq.stations import (
+    POSSIBLE,
+    Alarm,
+    Chart,
+    Command,
+    Exclude,
+    Figure,
+    Input,
+    Limit,
+    Output,
+    Past,
+    Readings,
+    Signal,
+    State,
+    Station,
+    Summary,
+    Thermocouples,
+    Ticks,
+    View,
+    Watched,
+    clock,
+    declare,
+    doubts_of,
+    gravest_first,
+    latch,
+    minute,
+    starts_of,
+    stretch_tables,
+    uncertainty,
+    unverified,
+    worst,
+)
 from drivers.quality import Bools, Flag, flag_where
 from drivers.sensors import Response
 

@@ -8,8 +8,7 @@ import numpy as np
 from daq.methods.leakage.settings import LeakageSettings
 from daq.methods.leakage.standards import UNIT
 from daq.methods.leakage.trial import Interval, Rules
-from daq.stations.base import Alarm
-from daq.stations.ticks import Ticks
+from daq.stations import Alarm, Ticks
 from drivers.quality import Flag, explain
 
 HYSTERESIS = 0.95

@@ -7,10 +7,7 @@ from daq.methods.leakage.settings import LeakageSettings, MeasureAmbient, Measur
 from daq.methods.leakage.standards import PARTS
 from daq.methods.leakage.state import LeakageState, Measurement, Observation, RigLeakage
 from daq.methods.leakage.summary import ambient_data, ambient_sentence
-from daq.stations.base import Command, CommandRefused
-from daq.stations.criteria import Criterion, unverified
-from daq.stations.ticks import Past
-from daq.stations.verdicts import clock, minute
+from daq.stations import Command, CommandRefused, Criterion, Past, clock, minute, unverified
 from drivers.clock import micros
 from drivers.quality import Flag, explain
 

@@ -6,9 +6,7 @@ import numpy as np
 
 from daq.methods.leakage.settings import LeakageSettings
 from daq.methods.leakage.trial import ROUGH, Readings, Rules
-from daq.stations.criteria import Criterion
-from daq.stations.ticks import Signal, Ticks, derived, uncertainty
-from daq.stations.verdicts import doubts_of
+from daq.stations import Criterion, Signal, Ticks, derived, doubts_of, uncertainty
 from drivers.quality import Flag, Floats, flag_where
 
 

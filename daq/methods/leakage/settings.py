@@ -7,9 +7,18 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from daq.methods.leakage.standards import CLASSES, UNIT, default_criteria
 from daq.methods.meter.settings import Conditions
-from daq.stations.base import Command, StationSettings
-from daq.stations.criteria import Criteria, Criterion
-from daq.stations.inputs import AreaConstant, Constant, Fixed, MassFlowInput, PressureInput, TemperatureInput
+from daq.stations import (
+    AreaConstant,
+    Command,
+    Constant,
+    Criteria,
+    Criterion,
+    Fixed,
+    MassFlowInput,
+    PressureInput,
+    StationSettings,
+    TemperatureInput,
+)
 from drivers.errors import InputError
 from drivers.settings import (
     Amount,

@@ -7,7 +7,7 @@ rest on one source, or on none.
 import math
 from dataclasses import dataclass
 
-from daq.stations.criteria import Criterion
+from daq.stations import Criterion
 
 UNIT = "m3/(h m2)"
 CLASSES = {"E": "integrity", "S": "smoke"}

@@ -6,8 +6,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from daq.methods.leakage.trial import Trial
-from daq.stations.base import State
-from daq.stations.verdicts import Finding, Verdict
+from daq.stations import Finding, State, Verdict
 from drivers.clock import SECOND
 
 

@@ -11,11 +11,23 @@ from daq.methods.leakage.settings import LeakageSettings, MeasureAmbient, Measur
 from daq.methods.leakage.standards import CLASSES, PARTS, UNIT
 from daq.methods.leakage.state import LeakageRun, LeakageState, day_and_time
 from daq.methods.leakage.trial import Interval, Readings, Rules, Trial
-from daq.stations.base import Alarm, Command, Output, Station
-from daq.stations.criteria import CAVEAT, unverified
-from daq.stations.display import Chart, Limit, Summary, View
-from daq.stations.ticks import Past, Signal, Ticks
-from daq.stations.verdicts import clock, minute
+from daq.stations import (
+    CAVEAT,
+    Alarm,
+    Chart,
+    Command,
+    Limit,
+    Output,
+    Past,
+    Signal,
+    Station,
+    Summary,
+    Ticks,
+    View,
+    clock,
+    minute,
+    unverified,
+)
 from drivers.quality import Floats, explain, flag_names
 from drivers.sensors import Response
 

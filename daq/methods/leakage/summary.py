@@ -7,9 +7,19 @@ from daq.methods.leakage.settings import LeakageSettings
 from daq.methods.leakage.standards import PARTS, UNIT
 from daq.methods.leakage.state import LeakageRun, LeakageState, Measurement, day_and_time
 from daq.methods.leakage.trial import Rules
-from daq.stations.criteria import Criterion, declare
-from daq.stations.display import Figure, Summary, Table
-from daq.stations.verdicts import Finding, Verdict, clock, gravest_first, stretch_tables, worst
+from daq.stations import (
+    Criterion,
+    Figure,
+    Finding,
+    Summary,
+    Table,
+    Verdict,
+    clock,
+    declare,
+    gravest_first,
+    stretch_tables,
+    worst,
+)
 from drivers.quality import explain
 
 HOUR = 3600.0

@@ -7,9 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
-from daq.stations.base import State
-from daq.stations.statistics import Moments
-from daq.stations.verdicts import TOUCHING, Finding
+from daq.stations import TOUCHING, Finding, Moments, State
 from drivers.quality import Flag, Floats, Ints
 
 # A tight specimen's flow is often below what the meter's standard covers. That is no doubt far from a limit.

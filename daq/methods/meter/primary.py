@@ -4,7 +4,7 @@ import numpy as np
 
 from daq.methods.meter.settings import Conditions, MeterSettings
 from daq.physics import air, discharge, meters
-from daq.stations.ticks import Signal, Ticks, derived, signed_root
+from daq.stations import Signal, Ticks, derived, signed_root
 from drivers.quality import Flag
 
 MISFIT = 0.02  # added to C's relative standard uncertainty outside the standard's sizes; our own estimate

@@ -6,10 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from daq.methods.meter.settings import MeterSettings
-from daq.stations.base import State
-from daq.stations.inputs import Input
-from daq.stations.statistics import latch
-from daq.stations.ticks import Signal, Ticks, uncertainty
+from daq.stations import Input, Signal, State, Ticks, latch, uncertainty
 from drivers.errors import InputError
 from drivers.quality import Flag, Floats
 from drivers.sensors import Response

@@ -9,8 +9,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from daq.physics import air
 from daq.physics.meters import INLETS, LIMITS, Device
-from daq.stations.base import StationSettings
-from daq.stations.inputs import (
+from daq.stations import (
     AbsolutePressureInput,
     AreaConstant,
     Factor,
@@ -18,6 +17,7 @@ from daq.stations.inputs import (
     LengthConstant,
     MassFlowInput,
     PressureInput,
+    StationSettings,
     Takes,
     TemperatureInput,
 )

@@ -10,10 +10,21 @@ from daq.methods.meter import primary
 from daq.methods.meter.ranges import RangeState, Transducers
 from daq.methods.meter.settings import MeterSettings
 from daq.physics import air, meters
-from daq.stations.base import Output, State, Station
-from daq.stations.display import Chart, Figure, Summary, View
-from daq.stations.statistics import Moments
-from daq.stations.ticks import Past, Signal, Ticks, derived, uncertainty
+from daq.stations import (
+    Chart,
+    Figure,
+    Moments,
+    Output,
+    Past,
+    Signal,
+    State,
+    Station,
+    Summary,
+    Ticks,
+    View,
+    derived,
+    uncertainty,
+)
 from drivers.quality import Flag
 from drivers.sensors import Response
 

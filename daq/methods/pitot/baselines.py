@@ -6,8 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from daq.methods.pitot.settings import DEFAULT_SIGMA, Baseline, RatioSettings
-from daq.stations.base import Command, CommandRefused, State
-from daq.stations.statistics import Moments, running_total
+from daq.stations import Command, CommandRefused, Moments, State, running_total
 from drivers.errors import suggest
 from drivers.quality import Floats
 from drivers.settings import Name, PositiveDuration, written

@@ -10,7 +10,7 @@ from daq.methods.pitot.ratio import ProbeTrace
 from daq.methods.pitot.settings import PitotSettings
 from daq.physics import air
 from daq.physics.pitot import ANNUBAR_WIDTH, annubar_k
-from daq.stations.ticks import Signal, Ticks, derived, signed_root
+from daq.stations import Signal, Ticks, derived, signed_root
 from drivers.errors import InputError
 from drivers.quality import Flag, Floats, explain
 from drivers.sensors import Response

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from daq.methods.pitot.settings import Baseline, RatioSettings
-from daq.stations.base import State
+from daq.stations import State
 
 LARGEST_STEP = 0.5  # so that one wild sample cannot raise the alarm
 FEWEST_TICKS = 4  # nor can it where ticks are long

@@ -6,14 +6,14 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator, model_validator
 
-from daq.stations.base import StationSettings
-from daq.stations.inputs import (
+from daq.stations import (
     AbsolutePressureInput,
     Constant,
     Factor,
     Fixed,
     LengthConstant,
     PressureInput,
+    StationSettings,
     TemperatureInput,
 )
 from drivers.errors import InputError, suggest

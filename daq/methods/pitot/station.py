@@ -11,10 +11,26 @@ from daq.methods.pitot.baselines import HEALTHY, Baselines, LearnBaseline, Scatt
 from daq.methods.pitot.probes import ProbeFlow, ProbeModel
 from daq.methods.pitot.ratio import RatioState, watch
 from daq.methods.pitot.settings import DEFAULT_SIGMA, PitotSettings
-from daq.stations.base import Alarm, Command, CommandRefused, Output, State, Station
-from daq.stations.display import Chart, Figure, Summary, Table, View
-from daq.stations.statistics import Moments
-from daq.stations.ticks import Past, Signal, Ticks, average, derived, uncertainty
+from daq.stations import (
+    Alarm,
+    Chart,
+    Command,
+    CommandRefused,
+    Figure,
+    Moments,
+    Output,
+    Past,
+    Signal,
+    State,
+    Station,
+    Summary,
+    Table,
+    Ticks,
+    View,
+    average,
+    derived,
+    uncertainty,
+)
 from drivers.quality import Bools, Flag, Floats, flag_where
 from drivers.sensors import Response
 

@@ -2,8 +2,7 @@
 
 from pydantic import Field
 
-from daq.stations.base import Command
-from daq.stations.procedure import Particular
+from daq.stations import Command, Particular
 
 
 class MountTubes(Command):

@@ -8,8 +8,7 @@ from daq.methods.valve.settings import ValveSettings
 from daq.methods.valve.tubes import TubeLaw
 from daq.methods.valve.watch import Recent, window_ticks
 from daq.physics import valve, water
-from daq.stations.base import Output
-from daq.stations.ticks import Signal, Ticks, derived, uncertainty
+from daq.stations import Output, Signal, Ticks, derived, uncertainty
 from drivers.quality import Bools, Flag, flag_where
 
 OUTPUTS = {

@@ -9,7 +9,7 @@ from pydantic import Field
 from daq.methods.valve import limits
 from daq.methods.valve.limits import exceeds
 from daq.physics import valve
-from daq.stations.base import State
+from daq.stations import State
 
 QUANTITIES = {"flow": "flow", "dp": "pressure loss", "upstream": "upstream pressure"}
 

@@ -8,8 +8,7 @@ from daq.methods.valve.results import HOUR, OpeningResult, ValveResult
 from daq.methods.valve.settings import ValveSetup
 from daq.methods.valve.tubes import TubeLaw
 from daq.physics.valve import BAR
-from daq.stations.display import Figure, Plot, Series, Summary, Table
-from daq.stations.procedure import particulars_table, verdict
+from daq.stations import Figure, Plot, Series, Summary, Table, particulars_table, verdict
 
 METHOD_NOTES = (
     "The verdict is on the validity of the test. EN 1267 sets no limit on the valve.",

@@ -4,9 +4,17 @@ from typing import Annotated
 
 from pydantic import Field, field_validator
 
-from daq.stations.base import Command, StationSettings
-from daq.stations.inputs import Constant, Input, LengthConstant, PressureInput, Takes, TemperatureInput
-from daq.stations.procedure import Particular
+from daq.stations import (
+    Command,
+    Constant,
+    Input,
+    LengthConstant,
+    Particular,
+    PressureInput,
+    StationSettings,
+    Takes,
+    TemperatureInput,
+)
 from drivers.errors import InputError
 from drivers.settings import Measured, Rate, Settings, Temperature, written
 

@@ -16,11 +16,26 @@ from daq.methods.valve.results import HOUR, ValveResult
 from daq.methods.valve.settings import ValveParticulars, ValveSettings
 from daq.methods.valve.tubes import TubeLaw, fit_tubes
 from daq.methods.valve.watch import Abandoned, Capture, Recent, window_ticks
-from daq.stations.base import Alarm, Command, CommandRefused, Output, State, Station
-from daq.stations.display import Chart, Limit, Summary, View
-from daq.stations.procedure import Procedure, day, verdict
-from daq.stations.statistics import latch
-from daq.stations.ticks import Past, Signal, Ticks, uncertainty
+from daq.stations import (
+    Alarm,
+    Chart,
+    Command,
+    CommandRefused,
+    Limit,
+    Output,
+    Past,
+    Procedure,
+    Signal,
+    State,
+    Station,
+    Summary,
+    Ticks,
+    View,
+    day,
+    latch,
+    uncertainty,
+    verdict,
+)
 from drivers.quality import Flag
 
 MAX_POINTS = 200

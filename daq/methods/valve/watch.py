@@ -8,7 +8,7 @@ from pydantic import Field
 
 from daq.methods.valve import limits
 from daq.methods.valve.points import QUANTITIES, Point, Reading
-from daq.stations.base import State
+from daq.stations import State
 from drivers.clock import micros
 from drivers.quality import Floats
 

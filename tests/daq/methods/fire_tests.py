@@ -52,7 +52,7 @@ class Session:
 
     @property
     def station(self):
-        return self.pipeline.runners[self.name].station
+        return self.pipeline.runners[self.name]
 
     def events_of(self, kind):
         return [event for event in self.events if event.kind == kind]

@@ -47,7 +47,7 @@ def test_a_face_that_is_over_the_limit_at_the_last_reading_of_the_period_has_fai
     assert (summary["verdict"], summary["data"]["met_minutes"]) == ("fail", 1)
     rig = insulation.started('required = "30 min"').rig
     pipeline, _ = feed_columns(rig, 60, start=0, a=20, b=20, c=20, joint=20 + 6.1 * np.arange(33))
-    summary = pipeline.runners["i"].station.summary()
+    summary = pipeline.runners["i"].summary()
     assert (summary.verdict, summary.data["met_minutes"]) == ("fail", 29)
 
 

@@ -17,7 +17,7 @@ GROSS = 2392.5
 
 
 def summary(bench):
-    return bench.pipeline.runners["bomb"].station.summary()
+    return bench.pipeline.runners["bomb"].summary()
 
 
 def started(jacket="isoperibol"):
@@ -71,7 +71,7 @@ def test_results_do_not_depend_on_blocks_or_on_a_checkpoint(demo):
         frames += [block.values for block in pipeline.advance(now).frames if block.source == "bomb"]
         saved, pipeline = checkpoint.save(pipeline), Pipeline(demo.plant.rig, now, boot="bench")
         checkpoint.restore(pipeline, saved)
-    assert pipeline.runners["bomb"].station.summary() == summary(demo)
+    assert pipeline.runners["bomb"].summary() == summary(demo)
     np.testing.assert_array_equal(np.hstack(frames), np.hstack([block.values for block in demo.frames["bomb"]]))
 
 
@@ -186,7 +186,7 @@ def test_a_calibration_serves_later_runs_until_the_water_changes(demo):
         checkpoint.restore(pipeline, saved)
         pipeline.command({"command": "start"}, demo.now)
         pipeline.advance(demo.now + 2 * SECOND)
-        known.append(pipeline.runners["bomb"].station.summary().data)
+        known.append(pipeline.runners["bomb"].summary().data)
     assert [data["water_equivalent"] for data in known] == [summary(demo).data["water_equivalent"], None]
     assert known[0]["specimens"] == []
 

@@ -128,7 +128,7 @@ def hold(bench, kilowatts, seconds=200):
 def finished(bench):
     bench.command("stop")
     bench.run(15)
-    return bench.pipeline.runners["fire"].station.summary()
+    return bench.pipeline.runners["fire"].summary()
 
 
 @pytest.mark.parametrize(
@@ -154,7 +154,7 @@ def test_the_correction_is_applied_only_on_request_and_then_closes_the_differenc
     rig = small_hood('fuel = "propane"\nconfirmation.c_factor = 0.04')
     bench = started(rig, "4 %")
     hold(bench, 300)
-    assert bench.pipeline.runners["fire"].station.summary().verdict == "undetermined"
+    assert bench.pipeline.runners["fire"].summary().verdict == "undetermined"
     with pytest.raises(InputError, match="a run is open"):
         bench.command("correct")
     summary = finished(bench)
@@ -168,7 +168,7 @@ def test_the_correction_is_applied_only_on_request_and_then_closes_the_differenc
     for text, kept in ((rig.text, True), (rig.text.replace("c_factor = 0.04", "c_factor = 0.0417"), False)):
         restarted = Pipeline(parse_rig(text), bench.now)
         checkpoint.restore(restarted, checkpoint.save(bench.pipeline))
-        assert bool(restarted.runners["fire"].station.checklist()) is kept
+        assert bool(restarted.runners["fire"].checklist()) is kept
 
 
 def test_short_steps_ramps_and_a_pilot_flame_are_not_judged():
@@ -208,7 +208,7 @@ def test_too_few_steps_give_no_pass_and_an_ordinary_run_no_verdict():
 
 
 def notes(bench):
-    return " ".join(bench.pipeline.runners["fire"].station.summary().notes)
+    return " ".join(bench.pipeline.runners["fire"].summary().notes)
 
 
 def test_dead_analysers_fail():
@@ -264,9 +264,9 @@ def test_results_do_not_depend_on_the_blocks_or_on_a_checkpoint(cut):
             pipeline.command(commands[0].data["command"], commands.pop(0).time)
         results = pipeline.advance(now)
         frames, events = frames + frames_of(results, "fire"), events + results.events
-        station = pipeline.runners["fire"].station
+        runner = pipeline.runners["fire"]
         if step % 5 == 0:
-            station.state = station.state_model.model_validate_json(station.state.model_dump_json())
+            assert runner.restore(runner.save(), now) == ""
 
     assert frames == [frame for block in bench.frames["fire"] for frame in block.frames()]
     assert sorted(events, key=lambda e: (e.time, e.kind)) == sorted(bench.events, key=lambda e: (e.time, e.kind))

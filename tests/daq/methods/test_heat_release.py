@@ -38,7 +38,7 @@ def signals(clean=61, burning=20):
 
 def run(rig, given, start=60, **more):
     pipeline, results = feed_columns(rig, start=start, **(given | more))
-    return frames_of(results, "fire"), pipeline.runners["fire"].station.summary()
+    return frames_of(results, "fire"), pipeline.runners["fire"].summary()
 
 
 def fed(rig, given, flags=None):
@@ -261,7 +261,7 @@ def test_a_restart_keeps_baseline_and_total_and_reports_its_gap_even_with_a_chan
     assert frame["values"]["total_heat"] == pytest.approx(WITH_CO * 49.5 / 1e3, rel=1e-4)
     assert frame["u"]["total_heat"] / frame["values"]["total_heat"] == pytest.approx(0.029, abs=0.002)
     assert frame["flags"]["total_heat"] == ["incomplete"]
-    assert after.runners["fire"].station.summary().data["gaps"] == [{"start": 21, "seconds": 10}]
+    assert after.runners["fire"].summary().data["gaps"] == [{"start": 21, "seconds": 10}]
 
 
 @pytest.mark.parametrize(("gases", "lost", "expected"), [("o2 co2 co", "co", 793.5), ("o2 co2 co h2o", "h2o", WITH_CO)])
@@ -285,7 +285,7 @@ def test_a_failed_hygrometer_is_replaced_by_its_last_reading():
 def test_without_ambient_the_humidity_is_an_estimate():
     pipeline, results = feed_columns(hood(constants=""), start=60, **signals())
     assert frames_of(results, "fire")[-1]["flags"]["hrr"] == ["estimated"]
-    assert not pipeline.runners["fire"].station.checklist()[0][0]
+    assert not pipeline.runners["fire"].checklist()[0][0]
 
 
 def test_a_load_cell_gives_mass_loss_and_the_heat_of_combustion():

@@ -272,7 +272,7 @@ def test_settings_that_do_not_fit_are_refused(settings, message):
 
 def test_the_state_stays_small_through_endless_faults():
     test = burning().hold(20_000, q=lambda t: np.where(t % 30 == 0, math.nan, 100))
-    assert len(test.station.state.model_dump_json()) < 20_000
+    assert len(test.station.save()["state"]) < 20_000
     assert stretches(test.finish())[-1][1] > 20_550
 
 

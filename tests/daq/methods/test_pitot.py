@@ -56,7 +56,7 @@ def test_table_4():
 def test_table_4s_budget():
     frame, pipeline = hood(BASELINE + "skew = 0.0144")
     assert relative_u(frame) == pytest.approx(0.0153, abs=5e-5)
-    largest = pipeline.runners["s"].budgets["mass_flow"].live()[0]
+    largest = pipeline.runners["s"].live_budgets()["mass_flow"][0]
     assert (largest["source"], largest["share_percent"]) == ("s.skew", pytest.approx(88, abs=1))
 
 
@@ -81,7 +81,7 @@ def test_the_uncertainty_agrees_with_gtc():
 
 def test_without_a_baseline_the_skew_comes_from_the_readings():
     _, pipeline = hood("")
-    assert pipeline.runners["s"].budgets["mass_flow"].live()[0]["relative_percent"] == pytest.approx(0.99, abs=0.005)
+    assert pipeline.runners["s"].live_budgets()["mass_flow"][0]["relative_percent"] == pytest.approx(0.99, abs=0.005)
 
 
 def test_atfs_example():

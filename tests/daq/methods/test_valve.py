@@ -1,5 +1,7 @@
 """The live valve station, on a virtual clock."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -20,7 +22,7 @@ dn = 50"""
 
 
 def summary(bench):
-    return bench.pipeline.runners["valve"].station.summary()
+    return bench.pipeline.runners["valve"].summary()
 
 
 def started(tubes=TUBES, **knobs):
@@ -68,7 +70,7 @@ def test_results_do_not_depend_on_blocks_or_on_a_checkpoint(demo):
         frames += [block.values for block in pipeline.advance(now).frames if block.source == "valve"]
         saved, pipeline = checkpoint.save(pipeline), Pipeline(demo.plant.rig, now, boot="bench")
         checkpoint.restore(pipeline, saved)
-    assert pipeline.runners["valve"].station.summary() == summary(demo)
+    assert pipeline.runners["valve"].summary() == summary(demo)
     np.testing.assert_array_equal(np.hstack(frames), np.hstack([block.values for block in demo.frames["valve"]]))
 
 
@@ -108,9 +110,9 @@ def test_a_point_asked_for_while_the_flow_is_set_waits_for_it():
 def test_a_signal_that_never_settles_is_given_up(swing, readings):
     bench = started(ripple="2 %")
     bench.command("point")
-    station = bench.pipeline.runners["valve"].station
-    while capture := station.state.test.capture:
-        bench.plant.set("valve.flow", f"{35 * (1 + swing * (-1) ** len(capture.point.readings))} m3/h")
+    runner = bench.pipeline.runners["valve"]
+    while capture := json.loads(runner.save()["state"])["test"]["capture"]:
+        bench.plant.set("valve.flow", f"{35 * (1 + swing * (-1) ** len(capture['point']['readings']))} m3/h")
         bench.run(5)
     assert summary(bench).data["points"][0]["readings"] == readings
     assert "Table 6" in summary(bench).status
@@ -158,7 +160,7 @@ def test_the_tubes_series_outlives_its_run_but_not_a_change_of_tubes():
 
     other = Pipeline(parse_rig(bench.plant.rig.text.replace('"50 mm"', '"53 mm"')), bench.now)
     checkpoint.restore(other, checkpoint.save(bench.pipeline))
-    assert other.runners["valve"].station.checklist()[0][0] is False
+    assert other.runners["valve"].checklist()[0][0] is False
 
 
 def test_commands_out_of_turn_are_refused():

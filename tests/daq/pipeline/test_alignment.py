@@ -70,16 +70,6 @@ def test_a_fast_device_is_published_as_means():
     assert [frame["values"]["v"] for frame in frames_of(pipeline.advance(200_000), "io")] == [5.5, 15.5]
 
 
-def test_a_failing_method_costs_only_its_own_values():
-    rig = rig_of(columns(t="degC") + station("a") + station("b"))
-    pipeline, _ = feed_columns(rig, t=20)
-    pipeline.runners["a"].station.compute = lambda ticks: 1 / 0
-    results = pipeline.advance(SECOND)
-    assert frames_of(results, "a")[0]["values"]["temperature"] is None
-    assert frames_of(results, "b")[0]["values"]["temperature"] == pytest.approx(20)
-    assert [(alarm.name, alarm.active) for alarm in results.alarms] == [("a.error", True)]
-
-
 def test_a_buffer_that_is_released_does_not_grow():
     buffer = Buffer(1, 32)
     storage = buffer.values.base

@@ -101,9 +101,9 @@ async def test_a_client_gets_everything_once_and_then_what_changes(served):
     assert "start" in [entry.get("event") for entry in message["updates"][0]["journal"]]
 
 
-async def test_a_method_whose_summary_fails_leaves_the_rest_on_the_screen(served):
+async def test_a_method_whose_summary_fails_leaves_the_rest_on_the_screen(served, monkeypatch):
     site = await served()
-    site.acquisition.pipeline.runners["duct"].station.summary = lambda: 1 / 0
+    monkeypatch.setattr(site.acquisition.rig.stations["duct"].method, "summary", lambda self: 1 / 0)
     async with site.http.ws_connect("/api/live") as client:
         parts = (await client.receive_json())["parts"]
     assert "could not be worked out" in parts["summary.duct"]["status"]
