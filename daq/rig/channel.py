@@ -8,8 +8,8 @@ from pydantic import Field
 from drivers.base import Traceable
 from drivers.errors import InputError
 from drivers.sensors import Accuracy, Response, Sensor
-from drivers.settings import Duration, PositiveDuration, Quantity, Settings, UnitName, written
-from drivers.units import Unit, channel_unit
+from drivers.settings import Duration, Name, PositiveDuration, Quantity, Settings, UnitName, written
+from drivers.units import Unit, channel_unit, describe, unit
 
 
 class ColumnInput(Settings):
@@ -46,6 +46,16 @@ class ChannelSettings(Traceable):
     """Withhold the value as `stuck` once the signal has been exactly the same for this long. For noisy signals."""
     saturates: bool = False
     """Being over range is normal, as for a meter's fine transducer, and raises no alarm."""
+    group: Name | list[Name] = Field(default_factory=list)
+    """The group that it belongs to, or several. A group's name stands for its channels in any list of inputs."""
+    show: UnitName | None = None
+    """The unit for the screen, reports and spreadsheets. Frames keep theirs."""
+
+    @property
+    def groups(self) -> list[str]:
+        if isinstance(self.group, str):
+            return [self.group]
+        return list(dict.fromkeys(self.group))
 
     def limits(self, unit: Unit) -> tuple[float, float] | None:
         if not self.range:
@@ -59,6 +69,8 @@ class ChannelSettings(Traceable):
         target = channel_unit(raw)
         response = self.sensor.response(raw) if self.sensor else Response(target, *raw.to(target))
         self.limits(response.unit)
+        if self.show and unit(self.show).dimension != response.unit.dimension:
+            raise InputError(f"it is {describe(response.unit)}, and cannot be shown in {self.show}.")
         if self.zero_limit:
             response = replace(response, zero_limit=abs(self.zero_limit.to(response.unit, difference=True)))
         if not self.u:

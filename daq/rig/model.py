@@ -98,6 +98,15 @@ class Rig:
             sources.setdefault(channel.source, []).append(channel)
         return sources
 
+    @cached_property
+    def groups(self) -> dict[str, list[str]]:
+        """The names of each group's channels, in the rig's order."""
+        groups: dict[str, list[str]] = {}
+        for channel in self.channels.values():
+            for group in channel.settings.groups:
+                groups.setdefault(group, []).append(channel.name)
+        return groups
+
     @property
     def instruments(self) -> list[tuple[str, Traceable]]:
         """Every device and channel, with its serial number and calibration dates."""
@@ -113,6 +122,13 @@ class Rig:
         """The published unit of a channel or of `station.output`."""
         station, dot, output = reference.partition(".")
         return unit(self.stations[station].outputs[output].unit) if dot else self.channels[reference].response.unit
+
+    def shown_unit(self, reference: str) -> Unit:
+        """The unit in which people see a channel or `station.output`: its `show`, or else the published one."""
+        channel = self.channels.get(reference)
+        if channel and channel.settings.show:
+            return unit(channel.settings.show)
+        return self.unit_of(reference)
 
     def resolve(self, file: Path | None) -> Path | None:
         return self.folder / file if file else None
