@@ -9,7 +9,8 @@ class InsulationModel(PlantModel[InsulationSettings]):
     def __init__(self, name: str, settings: InsulationSettings, world: World) -> None:
         super().__init__(name, settings, world)
         self._rise, self._names = 0.0, settings.names
-        self._places = dict(zip(settings.temperatures.names, spread(len(settings.temperatures.names)), strict=True))
+        in_mean = settings.temperatures.names if settings.temperatures else ()
+        self._places = dict(zip(in_mean, spread(len(in_mean)), strict=True))
 
     def knobs(self) -> dict[str, Knob]:
         return {

@@ -26,8 +26,8 @@ class InsulationCriteria(Criteria):
 class InsulationSettings(StationSettings):
     """The mean and the highest temperature rise on the unexposed face, judged against the I criterion."""
 
-    temperatures: Annotated[TemperatureInput, AfterValidator(channels_of)]
-    """The thermocouples of the mean. They count for the maximum too."""
+    temperatures: Annotated[TemperatureInput, AfterValidator(channels_of)] | None = None
+    """The thermocouples of the mean. They count for the maximum too. Without them only the maximum is judged."""
     maximum_only: Annotated[TemperatureInput, AfterValidator(channels_of)] | None = None
     """Further thermocouples, such as those at joints, that count only for the maximum."""
     initial: Temperature | None = None
@@ -43,16 +43,21 @@ class InsulationSettings(StationSettings):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> "InsulationSettings":
-        if self.least and self.least > len(self.temperatures.names):
+        if not self.inputs:
+            raise InputError("give temperatures, maximum_only, or both.")
+        if self.least and self.least > len(self.inputs[0].names):
             raise InputError("least is more than the thermocouples that temperatures lists.")
         return self
 
     def applied(self) -> dict[str, Criterion]:
-        return self.criteria.over(DEFAULTS)
+        criteria = self.criteria.over(DEFAULTS)
+        if not self.temperatures:
+            del criteria["mean_rise"]
+        return criteria
 
     @property
     def inputs(self) -> list[TemperatureInput]:
-        return [self.temperatures, *([self.maximum_only] if self.maximum_only else [])]
+        return [input for input in (self.temperatures, self.maximum_only) if input]
 
     @property
     def names(self) -> list[str]:

@@ -73,7 +73,7 @@ class Insulation(Station[InsulationSettings, InsulationState]):
 
     def __init__(self, name: str, settings: InsulationSettings, sensors: Mapping[str, Response]) -> None:
         super().__init__(name, settings, sensors)
-        self.criteria, self.count = settings.applied(), len(settings.temperatures.names)
+        self.criteria, self.count = settings.applied(), len(settings.inputs[0].names)
         self.least = settings.least or math.ceil(self.count / 2)
         self.history = max(10.0, 1 / settings.rate)
 
@@ -124,7 +124,8 @@ class Insulation(Station[InsulationSettings, InsulationState]):
             self.gap(float(starts[0]) - run.seen)
         share, failed = np.zeros(len(ticks)), np.zeros(len(ticks), bool)
         counts = starts < (self.settings.required or math.inf)
-        for key, subject in SUBJECTS.items():
+        for key in self.criteria:
+            subject = SUBJECTS[key]
             rise, limit, finding = results[key], self.criteria[key].value, run.findings[key]
             before, doubts = finding.highest, doubts_of(rise, Flag.GAP.value)
             # One hot point fails the specimen whatever else is missing. A mean of too few does not.
@@ -147,12 +148,14 @@ class Insulation(Station[InsulationSettings, InsulationState]):
         ticks.alarm("failed", failed, lambda i: f"I has failed. {message(i)}" if failed[i] else "A new run is open.")
 
     def start_run(self, past: Past) -> None:
-        used = [name for name in self.settings.temperatures.names if name not in self.state.thermocouples.excluded]
+        used = [name for name in self.settings.inputs[0].names if name not in self.state.thermocouples.excluded]
         samples = [past.samples(Input((name,), "degC"), self.history)[1] for name in used]
         samples = [values[(values > POSSIBLE[0]) & (values < POSSIBLE[1])] for values in samples]
         means = [math.fsum(values) / len(values) for values in samples if len(values)]
         measured = math.fsum(means) / len(means) if len(means) >= self.least else None
-        self.state.run = InsulationRun(initial=self.settings.initial or measured)
+        self.state.run = InsulationRun(
+            initial=self.settings.initial or measured, findings={key: Watched() for key in self.criteria}
+        )
 
     def stop_run(self) -> None:
         if run := self.state.run:
@@ -176,6 +179,7 @@ class Insulation(Station[InsulationSettings, InsulationState]):
         limits = [
             Limit(label=label, value=self.criteria[key].value)
             for key, label in (("mean_rise", "Mean"), ("max_rise", "Maximum"))
+            if key in self.criteria
         ]
         chart = Chart(title="Rise of the unexposed face", values=list(SUBJECTS), limits=limits)
         return View(headline=[*SUBJECTS, "temperature"], charts=[chart])
@@ -196,12 +200,14 @@ class Insulation(Station[InsulationSettings, InsulationState]):
                 Figure(label="Initial mean temperature", value=run.initial - ZERO_CELSIUS, unit="degC")
             )
         for key, label in (("mean_rise", "Highest mean rise"), ("max_rise", f"Highest rise, of {run.hottest}")):
+            if key not in findings:
+                continue
             if top := findings[key].highest:
                 summary.figures.append(
                     Figure(label=f"{label}, at {clock(top.at)}", value=top.value, unit="K", u=top.u or None)
                 )
             summary.data[key] = findings[key].data(run.seen, required) | {"highest": top and top.value}
-        met = min(summary.data[key]["met_minutes"] for key in SUBJECTS)
+        met = min(summary.data[key]["met_minutes"] for key in findings)
         summary.figures.append(Figure(label="I was met for", value=met, unit="min"))
         failures = [finding.failed_at for finding in findings.values() if finding.failed_at is not None]
         summary.data |= {"verdict": summary.verdict, "duration": run.seen, "met_minutes": met}

@@ -68,3 +68,13 @@ def test_results_do_not_depend_on_the_cut_into_blocks():
         return test.record()
 
     assert record(1) == record(7) == record(10_000)
+
+
+def test_a_group_may_have_only_a_maximum():
+    rig = rig_of(
+        f'{columns(a="degC", b="degC")}[stations.i]\nmethod = "insulation"\nmaximum_only = ["a", "b"]\n'
+        'criteria = { max_rise = "360 K" }'
+    )
+    test = Session(rig, "i", a=20, b=20).hold(10).command("start")
+    summary = test.hold(1300, a=rising(12), b=rising(17.5)).finish()
+    assert (summary["data"]["failed_minute"], list(summary["data"]["criteria"])) == (20, ["max_rise"])
