@@ -2,6 +2,8 @@
 
 import json
 import tarfile
+import tomllib
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import numpy as np
@@ -33,20 +35,33 @@ def leaves(value, path=""):
         yield path, value
 
 
-def outcome(results):
-    """Each station's verdict, and its results for programs."""
+def is_corrected(method, what):
+    """Whether `corrected/<method>.toml` gives a reason for which this result is no longer the release's."""
+    file = RELEASE.parent / "corrected" / f"{method}.toml"
+    reasons = tomllib.loads(file.read_text("utf-8")) if file.exists() else {}
+    return any(fnmatchcase(what, pattern) for pattern in reasons)
+
+
+def methods_of(recording):
+    return {name: source.get("method") for name, source in recording.boots()[0].meta["sources"].items()}
+
+
+def outcome(result):
+    """A station's verdict, and its results for programs."""
+    summary = result["summary"] or {}
+    return {"verdict": summary.get("verdict"), **dict(leaves(summary.get("data", {}), "data"))}
+
+
+def assert_same_results(now, then, methods):
     found = {}
-    for station, result in results.items():
-        summary = result["summary"] or {}
-        found |= dict(leaves({"verdict": summary.get("verdict"), **summary.get("data", {})}, station))
-    return found
-
-
-def assert_same_results(now, then):
-    now = outcome(now)
-    then = outcome(then)
-    wanted = {key: pytest.approx(v, rel=LAST_BIT) if isinstance(v, float) else v for key, v in then.items()}
-    assert {key: now.get(key, "absent") for key in then} == wanted
+    wanted = {}
+    for station, result in then.items():
+        present = outcome(now[station])
+        for key, value in outcome(result).items():
+            if not is_corrected(methods[station], key):
+                found[station, key] = present.get(key, "absent")
+                wanted[station, key] = pytest.approx(value, rel=LAST_BIT) if isinstance(value, float) else value
+    assert found == wanted
 
 
 def column(blocks, source, name, part):
@@ -69,15 +84,18 @@ def test_a_sealed_run_replays_to_the_same_numbers(stored):
     recording = Recording(stored / "sealed")
     run = recording.run("last")
     recorded = list(recording.frames(run.start, run.stop))
+    methods = methods_of(recording)
     again = joined(replay(recording, run=run))
     for source, names in {block.source: block.names for block in recorded}.items():
         for name in names:
             for part in ("values", "flags"):
+                if is_corrected(methods[source], f"{part}.{name}"):
+                    continue
                 now = column(again.frames, source, name, part)
                 then = column(recorded, source, name, part)
                 np.testing.assert_allclose(now, then, rtol=LAST_BIT, atol=1e-12, err_msg=f"{part} of {source}.{name}")
     (closed,) = [event for event in again.events if event.kind == "closed"]
-    assert_same_results(closed.data["results"], run.results)
+    assert_same_results(closed.data["results"], run.results, methods)
 
 
 def test_an_open_run_is_carried_on_with_its_totals(stored):
@@ -92,4 +110,4 @@ def test_an_open_run_is_carried_on_with_its_totals(stored):
 
     assert recording.verify("last") == []
     assert [alarm.name for alarm in recording.alarms() if alarm.name.endswith((".state-lost", ".error"))] == []
-    assert_same_results(recording.run("last").results, carried["results"])
+    assert_same_results(recording.run("last").results, carried["results"], methods_of(whole))
