@@ -1,6 +1,7 @@
 """Writes frames and raw samples to files, a block at a time."""
 
 from daq.export.contents import Contents
-from daq.export.output import FORMATS, Writer, writing
+from daq.export.formats import FORMATS, REPORT_FORMATS, Format
+from daq.export.output import Writer, writing
 
-__all__ = ["FORMATS", "Contents", "Writer", "writing"]
+__all__ = ["FORMATS", "REPORT_FORMATS", "Contents", "Format", "Writer", "writing"]

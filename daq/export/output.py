@@ -3,21 +3,14 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Protocol
 
 from daq.export.contents import Contents
+from daq.export.formats import FORMATS
 from daq.pipeline import Results
 from drivers.errors import InputError
-
-FORMATS = {
-    ".jsonl": "jsonl:JsonLines",
-    ".csv": "delimited:Csv",
-    ".parquet": "parquet:Parquet",
-    ".xlsx": "workbook:Workbook",
-    ".tdms": "tdms:Tdms",
-}
 
 
 class Writer(Protocol):
@@ -36,10 +29,10 @@ def writing(
 ) -> Iterator[Writer]:
     """After an error `out` is as it was before. It may not be one of `inputs`."""
     check_output(out, inputs)
-    module, _, name = FORMATS[out.suffix.lower()].partition(":")
-    options = {"decimal_comma": True} if decimal_comma and name == "Csv" else {}
+    format = FORMATS[out.suffix.lower()]
+    options = {"decimal_comma": True} if decimal_comma and format.extension == ".csv" else {}
     with replacing(out) as partial:
-        writer: Writer = getattr(import_module(f"daq.export.{module}"), name)(partial, contents, **options)
+        writer: Writer = resolve_name(format.writer)(partial, contents, **options)
         try:
             yield writer
             writer.finish()
@@ -75,6 +68,8 @@ def replacing(out: Path) -> Iterator[Path]:
 def check_output(out: Path, inputs: Sequence[Path]) -> None:
     if out.suffix.lower() not in FORMATS:
         raise InputError(f"--out {out}: the extension picks the format. Choose from: {', '.join(FORMATS)}.")
+    if missing := FORMATS[out.suffix.lower()].missing:
+        raise InputError(missing)
     if not out.parent.is_dir():
         raise InputError(f"--out {out}: there is no folder {out.parent}. Make it first.")
     if out.exists() and not out.is_file():

@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow
+import pyarrow.parquet
 
 from daq.export.contents import Contents
 from daq.export.rows import Gatherer, Rows, flag_words, headings
-from daq.importers.source import extra
 from daq.pipeline import Results
 from drivers.clock import SECOND
 from drivers.quality import Floats
@@ -18,7 +19,7 @@ GROUP_CELLS = 400_000
 
 class Parquet:
     def __init__(self, path: Path, contents: Contents) -> None:
-        self._arrow = arrow = extra("pyarrow", "Parquet")
+        self._arrow = arrow = pyarrow
         self._gatherer, self._raw, self._dated = Gatherer(contents), contents.raw, contents.dated
         fields = [arrow.field(name, "float64") for name in ("time [s]", "elapsed [s]")]
         fields += [arrow.field("utc", arrow.timestamp("us", "UTC"))] * self._dated
@@ -30,7 +31,7 @@ class Parquet:
         self._schema = arrow.schema(fields, contents.about | {"meta": json.dumps(contents.metas)})
         self._held: list[Rows] = []
         self._file = path.open("wb")
-        self._writer = extra("pyarrow.parquet", "Parquet").ParquetWriter(
+        self._writer = pyarrow.parquet.ParquetWriter(
             self._file,
             self._schema,
             compression="zstd",

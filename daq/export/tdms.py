@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
+import nptdms
 import numpy as np
 
 from daq.export.contents import Contents
 from daq.export.rows import Gatherer, Rows, spread_unit
-from daq.importers.source import extra
 from daq.pipeline import Results
 from drivers.clock import SECOND
 from drivers.quality import Flag
@@ -17,7 +17,7 @@ _BITS = ", ".join(f"{flag.bit_length() - 1} {name.lower()}" for name, flag in Fl
 
 class Tdms:
     def __init__(self, path: Path, contents: Contents) -> None:
-        self._library, self._raw = extra("nptdms", "TDMS"), contents.raw
+        self._library, self._raw = nptdms, contents.raw
         self._gatherers = {source: Gatherer(contents.only([source])) for source in contents.sources}
         self._described: set[str] = set()
         self._file = path.open("wb")
