@@ -17,6 +17,7 @@ from simulators.sensors import BURN_OUT
 
 EPOCH = 1_800_000_000 * SECOND
 STRETCH = 60 * SECOND  # simulated between calls of the pipeline
+ARMED_STRETCH = SECOND // 2
 RAIL = 1e9
 
 
@@ -63,10 +64,14 @@ class Bench:
             if self.now >= end:
                 break
             due = [EPOCH + micros(step.at) for step in islice(self.timeline.pending, 1)]
-            until = max(self.now + 1, min(end, self.now + STRETCH, *due))
+            arming = self.pipeline.operator.arming
+            stretch = ARMED_STRETCH if arming.command else STRETCH
+            until = max(self.now + 1, min(end, self.now + stretch, *due))
             self._sample(until)
             self.now = until
             self._collect(until - 1)  # the tick at this very moment waits for any command
+            if arming.due_start:
+                self.command(arming.due_start)
         self._collect(self.now - 1)
 
     def command(self, command: dict[str, Any] | str, **arguments: Any) -> Event:

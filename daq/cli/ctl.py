@@ -1,25 +1,33 @@
 """`fluedaq ctl`. The service checks every command, so that it is refused alike however it is sent."""
 
 import json
+import sys
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
+from daq.cli.pairs import RunSettings, read_pairs, read_settings, read_values
 from daq.cli.remote import DEFAULT_URL, Remote, printable
 from drivers.errors import InputError
 
 HELP = """Send an operator's command to a running service.
 
 Any other word is sent as a station's command, with KEY=VALUE arguments: `fluedaq ctl point station=valve`.
-If the service needs a token, put it in the environment variable FLUEDAQ_TOKEN.
+If the service needs a token, put it in the environment variable FLUEDAQ_TOKEN. If it has users, give --user:
+your secret is asked for, or taken from FLUEDAQ_SECRET.
 """
 
 Url = Annotated[str | None, typer.Option(help=f"The service; by default FLUEDAQ_URL, or {DEFAULT_URL}.")]
 RigFile = Annotated[Path | None, typer.Option("--rig", help="Take the address and token from this rig file.")]
 CaFile = Annotated[Path | None, typer.Option(help="The authority that signed the service's certificate.")]
+User = Annotated[str | None, typer.Option(help="Who you are, where the service has users; by default FLUEDAQ_USER.")]
+Specimen = Annotated[str | None, typer.Option(help="What is tested.")]
+Operator = Annotated[str | None, typer.Option(help="Who runs the test.")]
+Fields = Annotated[list[str] | None, typer.Option("--field", metavar="KEY=VALUE", help="For the report; repeat it.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the service's reply as it is.")]
 Channel = Annotated[str, typer.Argument(help="The channel.")]
 Alarm = Annotated[str, typer.Argument(help="The alarm's name.")]
@@ -35,11 +43,11 @@ class _Commands(TyperGroup):
         for word in words:
             if word == "--":
                 rest += [word, *words]
-            elif word in ("--url", "--rig", "--ca-file"):
+            elif word in ("--url", "--rig", "--ca-file", "--user"):
                 if (value := next(words, None)) is None:
                     raise InputError(f"{word} needs a value.")
                 shared += [word, value]
-            elif word == "--json" or word.startswith(("--url=", "--rig=", "--ca-file=")):
+            elif word == "--json" or word.startswith(("--url=", "--rig=", "--ca-file=", "--user=")):
                 shared.append(word)
             else:
                 rest.append(word)
@@ -52,8 +60,8 @@ app = typer.Typer(cls=_Commands, help=HELP, no_args_is_help=True, rich_markup_mo
 
 
 @app.callback()
-def _address(context: Context, url: Url = None, rig: RigFile = None, ca_file: CaFile = None, raw: Json = False) -> None:
-    context.obj = lambda: Remote.find(url, rig, ca_file), raw
+def _address(context: Context, url: Url = None, rig: RigFile = None, ca_file: CaFile = None, user: User = None, raw: Json = False) -> None:
+    context.obj = cache(lambda: Remote.find(url, rig, ca_file, user)), raw
 
 
 def _send(context: Context, command: str, arguments: dict[str, Any]) -> None:
@@ -64,27 +72,64 @@ def _send(context: Context, command: str, arguments: dict[str, Any]) -> None:
     print(json.dumps(reply) if raw else printable(str(reply.get("text", ""))))
 
 
-def _pairs(given: list[str] | None) -> dict[str, str]:
-    pairs: dict[str, str] = {}
-    for pair in given or ():
-        key, equals, value = pair.partition("=")
-        if not equals or not key.strip():
-            raise InputError(f'{pair!r} is not KEY=VALUE. Quote a value that has spaces: mass="1.2 g".')
-        if key.strip() in pairs:
-            raise InputError(f"{key.strip()} is given twice.")
-        pairs[key.strip()] = value
-    return pairs
+def _begin(
+    context: Context,
+    command: str,
+    specimen: str | None,
+    operator: str | None,
+    fields: list[str] | None,
+    settings: list[str] | None,
+) -> None:
+    labels = {"specimen": specimen, "operator": operator, "fields": read_pairs(fields) or None}
+    _send(context, command, labels | {"settings": read_settings(settings) or None})
 
 
 @app.command()
 def start(
     context: Context,
-    specimen: Annotated[str | None, typer.Option(help="What is tested.")] = None,
-    operator: Annotated[str | None, typer.Option(help="Who runs the test.")] = None,
-    field: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="For the report; repeat it.")] = None,
+    specimen: Specimen = None,
+    operator: Operator = None,
+    field: Fields = None,
+    settings: RunSettings = None,
 ) -> None:
     """Start a run."""
-    _send(context, "start", {"specimen": specimen, "operator": operator, "fields": _pairs(field) or None})
+    _begin(context, "start", specimen, operator, field, settings)
+
+
+@app.command()
+def arm(
+    context: Context,
+    specimen: Specimen = None,
+    operator: Operator = None,
+    field: Fields = None,
+    settings: RunSettings = None,
+) -> None:
+    """Start a run as soon as the rig's start_when is met."""
+    _begin(context, "arm", specimen, operator, field, settings)
+
+
+@app.command()
+def disarm(context: Context) -> None:
+    """Stop waiting for the rig's start_when."""
+    _send(context, "disarm", {})
+
+
+@app.command()
+def reload(
+    context: Context,
+    preview: Annotated[bool, typer.Option("--preview", help="Only show what would change.")] = False,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask, even at a terminal.")] = False,
+) -> None:
+    """Show what has changed in the rig file, and take it up."""
+    remote, raw = context.obj
+    shown = remote().command({"command": "reload", "preview": True})
+    if preview or not raw:
+        print(json.dumps(shown) if raw else printable(shown["text"]))
+    if preview or (not raw and not shown["differs"]):
+        return
+    if not yes and sys.stdin and sys.stdin.isatty() and not typer.confirm("Take it up?", err=True):
+        raise typer.Exit(2)
+    _send(context, "reload", {"hash": shown["hash"]})
 
 
 @app.command()
@@ -175,13 +220,7 @@ def send(
     station: Station = None,
 ) -> None:
     """Send any command. A value in [ ] or { } is read as JSON."""
-    arguments: dict[str, Any] = {"station": station}
-    for key, value in _pairs(pairs).items():
-        try:
-            arguments[key] = json.loads(value) if value.startswith(("[", "{")) else value
-        except (ValueError, RecursionError):
-            arguments[key] = value
-    _send(context, command, arguments)
+    _send(context, command, {"station": station} | read_values(pairs))
 
 
 @app.command()
@@ -196,8 +235,12 @@ def status(context: Context) -> None:
 def _status(state: dict[str, Any]) -> Iterator[str]:
     if run := state["run"]:
         yield f"Run {run['id']} has been open for {state['time'] - run['start']:.0f} s. {run['specimen']}".rstrip()
+    elif armed := state.get("armed"):
+        yield f"A run is armed, and starts when {armed['when']}."
     else:
         yield "No run is open."
+    if state["service"].get("rig", {}).get("differs"):
+        yield "The rig file differs from the one in force. `fluedaq ctl reload` takes it up."
     for name, device in state["health"].items():
         down = f"NOT ANSWERING: {device['last_error'] or 'no reply yet'}"
         yield f"Device {name}: " + (

@@ -1,8 +1,11 @@
 """Talks to a running service over HTTP, for `fluedaq ctl`."""
 
+import base64
+import getpass
 import json
 import os
 import ssl
+import sys
 import unicodedata
 from dataclasses import dataclass
 from http.client import HTTPConnection, HTTPException, HTTPSConnection
@@ -22,6 +25,17 @@ def printable(text: str) -> str:
     return "".join(" " if unicodedata.category(sign) in ("Cc", "Zl", "Zp") else sign for sign in text)
 
 
+def _login(user: str | None) -> str | None:
+    if not (name := user or os.environ.get("FLUEDAQ_USER")):
+        return None
+    secret = os.environ.get("FLUEDAQ_SECRET")
+    if not secret and sys.stdin and sys.stdin.isatty():
+        secret = getpass.getpass(f"Secret of {printable(name)}: ")
+    if not secret:
+        raise InputError(f"put the secret of {printable(name)} in the environment variable FLUEDAQ_SECRET.")
+    return f"{name}:{secret}"
+
+
 @dataclass(frozen=True)
 class Remote:
     """Follows no redirect and uses no proxy, so that the token goes only where it was sent."""
@@ -29,9 +43,11 @@ class Remote:
     url: str
     token: str | None
     ca_file: Path | None
+    login: str | None = None
+    """A person's `name:secret`, which goes in place of the token."""
 
     @staticmethod
-    def find(url: str | None, rig_file: Path | None, ca_file: Path | None) -> "Remote":
+    def find(url: str | None, rig_file: Path | None, ca_file: Path | None, user: str | None = None) -> "Remote":
         token = os.environ.get("FLUEDAQ_TOKEN", "").strip() or None
         if rig_file:
             from daq.rig import load_rig  # slow to import
@@ -45,7 +61,7 @@ class Remote:
         if token and not (token.isascii() and token.isprintable()):
             raise InputError("FLUEDAQ_TOKEN must be one line of ASCII characters.")
         url = url or os.environ.get("FLUEDAQ_URL") or DEFAULT_URL
-        return Remote((url if "://" in url else f"http://{url}").rstrip("/"), token, ca_file)
+        return Remote((url if "://" in url else f"http://{url}").rstrip("/"), token, ca_file, _login(user))
 
     def state(self) -> dict[str, Any]:
         return self._ask("GET", "/api/state", None)
@@ -55,8 +71,10 @@ class Remote:
         return self._ask("POST", "/api/commands", json.dumps(command).encode())
 
     def _ask(self, method: str, path: str, body: bytes | None) -> dict[str, Any]:
-        headers = {"Content-Type": "application/json"}
-        if self.token:
+        headers = {"Content-Type": "application/json", "X-Fluedaq-Route": "ctl"}
+        if self.login:
+            headers["Authorization"] = f"Basic {base64.b64encode(self.login.encode()).decode()}"
+        elif self.token:
             headers["Authorization"] = f"Bearer {self.token}"
         connection, sent = self._connection(), False
         try:
@@ -85,7 +103,7 @@ class Remote:
         except ValueError:
             reply = None
         if isinstance(reply, dict) and reply.get("ok") is False:
-            advice = " Here, put it in the environment variable FLUEDAQ_TOKEN." if status == 401 else ""
+            advice = " Here, give --user, or put the token in FLUEDAQ_TOKEN." if status == 401 else ""
             raise (InputError if status < 500 else DeviceError)(printable(f"Refused: {reply.get('error')}{advice}"))
         if status != 200 or not isinstance(reply, dict) or expected not in reply:
             raise DeviceError(f"{self.url} does not answer as fluedaq does (HTTP {status}). Check --url.")

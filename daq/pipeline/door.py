@@ -68,9 +68,12 @@ class Door:
             self.in_force.corrected(channel, time)
 
     def view(self) -> View:
-        with self._guard.at(None):
-            return View.model_validate(self.in_force.view())
-        return Station.view(self.in_force)
+        return self._view(self.in_force)
+
+    def view_of_run(self) -> View:
+        """With the limits of the open run, or of the last."""
+        self._of_run.state = self.in_force.state
+        return self._view(self._of_run)
 
     def checklist(self) -> list[tuple[bool, str]]:
         with self._guard.at(None):
@@ -124,6 +127,11 @@ class Door:
         if state is not None:
             self.in_force.state = state
         return state is not None, lost or refused
+
+    def _view(self, station: Station[Any, Any]) -> View:
+        with self._guard.at(None):
+            return View.model_validate(station.view())
+        return Station.view(station)
 
     def _use(self, station: Station[Any, Any], past: LookBack) -> None:
         station.state = self.in_force.state

@@ -89,10 +89,11 @@ class Runner:
         return {output: budget.live() for output, budget in self.frames.budgets.items()}
 
     def result(self) -> dict[str, Any]:
-        """The station's summary and budgets for its open run, or its last."""
+        """The station's summary, budgets and view for its open run, or its last."""
         summary = self._lost.qualify(self._door.summary(self.due))
         stored = summary and json.loads(summary.model_dump_json())  # NaN becomes null
-        return {"summary": stored, "budgets": {name: budget.of_run() for name, budget in self.frames.budgets.items()}}
+        budgets = {name: budget.of_run() for name, budget in self.frames.budgets.items()}
+        return {"summary": stored, "budgets": budgets, "view": self._door.view_of_run().model_dump(mode="json")}
 
     def corrected(self, channel: str, time: int) -> None:
         self._door.corrected(channel, time)

@@ -1,76 +1,139 @@
 """Puts the parts of the service together."""
 
 import asyncio
+import logging
+import secrets
 from contextlib import AsyncExitStack
 from functools import partial
-from pathlib import Path
 from typing import Self
 
-from daq.acquisition import Acquisition
+from daq.acquisition import Acquisition, require_devices
 from daq.mqtt.publisher import Publisher
+from daq.pipeline import Pipeline
 from daq.recording.lock import claimed
 from daq.recording.recorder import Recorder
 from daq.recording.recovery import recover
 from daq.rig import Rig
+from daq.service.reload import Reloader
 from daq.service.supervisor import supervised
 from daq.web import Simulator, serve_web
 from drivers.clock import Clock
+from drivers.errors import InputError
+
+log = logging.getLogger(__name__)
+RETRY_AFTER = 1.0  # real seconds
 
 
 class Service:
     """`async with Service(rig) as service:` runs a rig. It starts even while devices or the broker are down.
 
+    The folder's lock, the broker, the acquisition and the dashboard last as long as the service. The pipeline, the
+    devices, the recorder and the outputs are its parts: a reload starts them anew, with a new boot.
+
     With `simulator`, the dashboard has buttons that inject faults.
     """
 
+    acquisition: Acquisition
     broker_url: str
     web_url: str
 
     def __init__(self, rig: Rig, clock: Clock | None = None, *, simulator: Simulator | None = None) -> None:
-        self.rig, self._simulator = rig, simulator
-        self.acquisition = Acquisition(rig, clock)
+        require_devices(rig)
+        self.rig = rig
+        self._clock = clock or Clock()
+        self._simulator = simulator
+        self._folder = rig.recording.folder.absolute()
+        self._own_broker: str | None = None
+        self._brokers = AsyncExitStack()
+        self._parts = AsyncExitStack()
+        self._restarting = asyncio.Lock()
 
     async def __aenter__(self) -> Self:
-        # The parts stop in the opposite order, so that the last scan is still published and recorded.
-        acquisition, folder = self.acquisition, self.rig.recording.folder.absolute()
+        # Everything stops in the opposite order, so that the last scan is still published and recorded.
         async with AsyncExitStack() as stack:
-            stack.enter_context(claimed(folder))
-            self.broker_url = self.rig.mqtt.url or await self._start_broker(stack)
-            recorder = self._start_recorder(stack, folder)
-            try:
-                await self._start_publisher(stack, recorder)
-            finally:  # the gap since the last start is recorded even if this one fails
-                acquisition.advance(acquisition.pipeline.now)
+            stack.enter_context(claimed(self._folder))
+            await stack.enter_async_context(self._brokers)
+            await self._find_broker()
+            pipeline, previous = self._recover()
+            acquisition = self.acquisition = Acquisition(self.rig, self._clock, pipeline)
+            reloader = self._reloader = Reloader(acquisition)
+            acquisition.reload = reloader.command
+            acquisition.health_of["rig"] = reloader.health
+            stack.push_async_callback(self._parts.aclose)
+            await self._start_parts(previous)
             self.web_url = await stack.enter_async_context(serve_web(acquisition, self._simulator))
-            jobs = acquisition.jobs() | {"recording": partial(recorder.run, acquisition)}
+            jobs = {"rig file": reloader.watch, "reload": self._reload}
             await stack.enter_async_context(supervised(jobs, acquisition))
+            stack.push_async_callback(self._restarting.acquire)  # a reload under way is finished first
             self._stack = stack.pop_all()
         return self
 
     async def __aexit__(self, *_: object) -> None:
         await self._stack.aclose()
 
-    @staticmethod
-    async def _start_broker(stack: AsyncExitStack) -> str:
-        from daq.mqtt.broker import embedded_broker  # slow to import, and most rigs have a broker
+    async def _find_broker(self) -> None:
+        if not self.rig.mqtt.url and not self._own_broker:
+            from daq.mqtt.broker import embedded_broker  # slow to import, and most rigs have a broker
 
-        return await stack.enter_async_context(embedded_broker())
+            self._own_broker = await self._brokers.enter_async_context(embedded_broker())
+        self.broker_url = self.rig.mqtt.url or str(self._own_broker)
 
-    def _start_recorder(self, stack: AsyncExitStack, folder: Path) -> Recorder:
+    def _recover(self) -> tuple[Pipeline, str | None]:
+        return recover(self._folder, self.rig, self._clock, secrets.token_hex(6))
+
+    async def _start_parts(self, previous: str | None) -> None:
         acquisition = self.acquisition
-        acquisition.pipeline, previous = recover(folder, self.rig, acquisition.clock, acquisition.pipeline.boot)
-        recorder = Recorder(folder, acquisition.pipeline, previous)
-        stack.push_async_callback(asyncio.to_thread, recorder.close)
-        acquisition.listeners.append(recorder)
+        recorder = Recorder(self._folder, acquisition.pipeline, previous)
+        self._parts.push_async_callback(asyncio.to_thread, recorder.close)
+        self._parts.enter_context(acquisition.heard_by(recorder))
         acquisition.health_of["recording"] = recorder.health
-        return recorder
+        try:
+            await self._start_publisher(recorder)
+        finally:  # the gap since the last start is recorded even if this one fails
+            acquisition.advance(acquisition.pipeline.now)
+        jobs = acquisition.jobs() | {"recording": partial(recorder.run, acquisition)}
+        await self._parts.enter_async_context(supervised(jobs, acquisition))
+        self._recorder = recorder
 
-    async def _start_publisher(self, stack: AsyncExitStack, recorder: Recorder) -> None:
+    async def _start_publisher(self, recorder: Recorder) -> None:
         acquisition = self.acquisition
         publisher = Publisher(acquisition, self.broker_url, recorder)
-        stack.callback(publisher.save)
-        acquisition.listeners.append(publisher)
+        self._parts.callback(publisher.save)
+        self._parts.enter_context(acquisition.heard_by(publisher))
         acquisition.health_of["mqtt"] = publisher.health
-        await stack.enter_async_context(
-            supervised({"mqtt": publisher.run, "backlog": publisher.keep_saving}, acquisition)
-        )
+        jobs = {"mqtt": publisher.run, "backlog": publisher.keep_saving}
+        await self._parts.enter_async_context(supervised(jobs, acquisition))
+
+    async def _reload(self) -> None:
+        while True:
+            rig = await self._reloader.wanted.get()
+            async with self._restarting:
+                await self._take_up(rig)
+
+    async def _take_up(self, rig: Rig) -> None:
+        """A rig that loads may still fail to start, as without its password. Then the one before is started again."""
+        before = self.rig
+        failure = await self._restart(rig)
+        if failure:
+            while await self._restart(before):
+                await asyncio.sleep(RETRY_AFTER)
+            text = f"The edited rig could not be started, so the one before is in force: {failure}"
+        else:
+            text = "The edited rig is in force."
+        self.acquisition.condition("reload", bool(failure), text)
+
+    async def _restart(self, rig: Rig) -> str:
+        """Returns why it failed, if it did."""
+        acquisition = self.acquisition
+        try:
+            await self._parts.aclose()
+            self.rig = rig
+            await self._find_broker()
+            pipeline, previous = self._recover()
+            acquisition.take_up(pipeline)
+            await self._start_parts(previous)
+        except Exception as error:
+            log.error("The rig could not be started: %s", error, exc_info=not isinstance(error, InputError))
+            return str(error) or type(error).__name__
+        acquisition.restarting = False
+        return ""

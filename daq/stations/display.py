@@ -37,6 +37,8 @@ class View(Shown):
     headline: list[str]
     """The outputs to show large."""
     charts: list[Chart] = []
+    buttons: list[str] = []
+    """Commands that need no argument and whose moment matters, such as ignition. In a run each is one press away."""
 
 
 class Figure(Shown):
