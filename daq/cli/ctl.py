@@ -60,7 +60,9 @@ app = typer.Typer(cls=_Commands, help=HELP, no_args_is_help=True, rich_markup_mo
 
 
 @app.callback()
-def _address(context: Context, url: Url = None, rig: RigFile = None, ca_file: CaFile = None, user: User = None, raw: Json = False) -> None:
+def _address(
+    context: Context, url: Url = None, rig: RigFile = None, ca_file: CaFile = None, user: User = None, raw: Json = False
+) -> None:
     context.obj = cache(lambda: Remote.find(url, rig, ca_file, user)), raw
 
 

@@ -47,6 +47,7 @@ class Service:
         self._brokers = AsyncExitStack()
         self._parts = AsyncExitStack()
         self._restarting = asyncio.Lock()
+        self._stopping = False
 
     async def __aenter__(self) -> Self:
         # Everything stops in the opposite order, so that the last scan is still published and recorded.
@@ -69,6 +70,7 @@ class Service:
         return self
 
     async def __aexit__(self, *_: object) -> None:
+        self._stopping = True
         await self._stack.aclose()
 
     async def _find_broker(self) -> None:
@@ -115,7 +117,7 @@ class Service:
         before = self.rig
         failure = await self._restart(rig)
         if failure:
-            while await self._restart(before):
+            while await self._restart(before) and not self._stopping:
                 await asyncio.sleep(RETRY_AFTER)
             text = f"The edited rig could not be started, so the one before is in force: {failure}"
         else:
