@@ -80,6 +80,15 @@ class Buffer:
         first, last, _ = self._windows(ends, horizon, period)
         return np.asarray((2 * ends - self.time[first] - self.time[last]) / 2)
 
+    def roots(self, row: int, ends: Ints, horizon: Ints, period: int) -> Floats:
+        """Per end, the mean of the signed square roots of the samples that `align` uses."""
+        first, last, _ = self._windows(ends, horizon, period)
+        span = slice(int(first[0]), int(last[-1]) + 1)
+        values = self.values[row : row + 1, span]
+        roots = np.copysign(np.sqrt(np.abs(values)), values)
+        means, _ = _means(roots, self.flags[row : row + 1, span], first - span.start, last + 1 - span.start)
+        return np.asarray(means[0])
+
     def align(self, rows: Ints | slice, ends: Ints, horizon: Ints, period: int, fresh: int) -> tuple[Floats, Ints]:
         """Per end, the mean over (end - period, end]; with no sample there, the latest while it is fresh.
 

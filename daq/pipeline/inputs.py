@@ -129,10 +129,19 @@ class Inputs:
         stack[self._upstream_rows[member]] += values[1:]
         return Signal(stack, flags[0])
 
-    def ages(self, time: Ints, period: int, name: str) -> Floats:
+    def ages(self, name: str, time: Ints, period: int) -> Floats:
         """In seconds, as `Ticks.ages` gives them."""
         buffer, _, _ = self.history(name)
         return buffer.ages(time + self._delays.get(name, 0), time + self.lag, period) / SECOND
+
+    def roots(self, name: str, time: Ints, period: int) -> Floats | None:
+        """As `Ticks.roots` gives them."""
+        if name in self._upstream:
+            return None
+        source, row = self._locate(name)
+        if source.timing.period >= period or not len(source.buffer):
+            return None
+        return source.buffer.roots(row, time + self._delays[name], time + self.lag, period)
 
     def history(self, name: str) -> tuple[Buffer, int, float]:
         """The buffer and row of an input's past values, and the offset that turns them into SI."""

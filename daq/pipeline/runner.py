@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -241,8 +240,7 @@ class Runner:
             time = time[: self._door.next_change()]
             elapsed = (time - run.start) / SECOND if run else None
             signals = inputs.signals(time, self.period)
-            ages = partial(inputs.ages, time, self.period)
-            ticks = Ticks(time, self.period / SECOND, elapsed, inputs.sources, signals, inputs.terms, ages, run)
+            ticks = Ticks(time, self.period / SECOND, elapsed, inputs.sources, signals, inputs.terms, inputs, run)
             computed = self.frames.gather(ticks, self._door.compute(ticks))
             self._signals_made = len(signals.made)
             self._guard.recovered(self.due)

@@ -26,6 +26,10 @@ class StationSettings(Settings):
     description: str = ""
     """Free text."""
 
+    def implied_inputs(self) -> dict[str, str]:
+        """Inputs that the rig leaves out, by key, each as the `station.output` to take if there is such a one."""
+        return {}
+
 
 class State(BaseModel):
     """All that a station remembers between ticks. It is stored as JSON, and so outlives a restart."""

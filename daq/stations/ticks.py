@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 from daq.stations.group import Group
 from daq.stations.inputs import Constant, Input
 from daq.stations.runs import Run
+from drivers.clock import micros
 from drivers.quality import Bools, Flag, Floats, Ints, flag_where
 
 NUDGE = 1e-4
@@ -127,6 +128,14 @@ class Members(Protocol):
     def group(self, input: Input) -> Group: ...
 
 
+class Samples(Protocol):
+    """What `Ticks` can tell of the samples behind a value."""
+
+    def ages(self, name: str, time: Ints, period: int) -> Floats: ...
+
+    def roots(self, name: str, time: Ints, period: int) -> Floats | None: ...
+
+
 @dataclass(frozen=True)
 class Condition:
     active: Bools
@@ -148,7 +157,7 @@ class Ticks:
     """The source of error that each row after the first belongs to."""
     _members: Members
     _terms: Mapping[str, int]
-    _ages: Callable[[str], Floats]
+    _samples: Samples
     run: Run | None = None
     """The run that these ticks are in."""
     conditions: dict[str, Condition] = field(default_factory=dict)
@@ -174,7 +183,11 @@ class Ticks:
 
         A mean belongs to the middle of its samples, and a value that is held to the time of its own.
         """
-        return np.array([self._ages(name) for name in input.names])
+        return np.array([self._samples.ages(name, self.time, micros(self.period)) for name in input.names])
+
+    def roots(self, name: str) -> Floats | None:
+        """Per tick, the mean of the signed square roots of a channel's samples. None if ticks hold single samples."""
+        return self._samples.roots(name, self.time, micros(self.period))
 
     def error(self, term: str, u: ArrayLike) -> Floats:
         """Zero, with the standard uncertainty `u`, for one of the station's `terms`: `x * (1 + error(...))`."""

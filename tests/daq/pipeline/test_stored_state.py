@@ -101,7 +101,7 @@ def test_state_that_fits_or_is_upgraded_carries_on_in_peace(monkeypatch, after):
 def test_a_replay_says_so_when_learned_state_does_not_fit(monkeypatch, tmp_path):
     install(monkeypatch, counter=Counter)
     rig = counters('[recording]\nrotate_after = "20 s"', sum="counter")
-    blocks = list(weighing(rig).sources["file"].queue)
+    blocks = list(weighing(rig, start=1).sources["file"].queue)
     given = [(5, {"command": "offset", "by": 1}), (70, {"command": "start"}), (80, {"command": "stop"})]
     recording = record(rig, tmp_path, blocks, [(at * SECOND, command) for at, command in given])
     install(monkeypatch, counter=later(NeedsMore))
