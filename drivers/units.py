@@ -52,16 +52,17 @@ _TABLE: dict[tuple[int, ...], dict[str, float]] = {
     _KELVIN: {"K": 1, "mK": 1e-3, "degC C": 1, "degF F": 5 / 9},
     (0, 0, 0, 0, 1, 0): {"A": 1, "mA": 1e-3, "uA μA": 1e-6},
     (0, 0, 0, 0, 0, 1): {"mol": 1, "kmol": 1e3},
-    (1, 2, -3, 0, -1, 0): {"V volts": 1, "mV": 1e-3, "uV μV": 1e-6},
-    (1, 2, -3, 0, -2, 0): {"ohm Ω": 1},
+    (1, 2, -3, 0, -1, 0): {"V volts": 1, "mV": 1e-3, "uV μV": 1e-6, "nV": 1e-9},
+    (1, 2, -3, 0, -2, 0): {"ohm ohms Ω": 1, "kohm kΩ": 1e3},
+    (1, 1, -2, 0, 0, 0): {"N": 1, "kN": 1e3},
     (1, 2, -2, 0, 0, 0): {"J": 1, "kJ": 1e3, "MJ": 1e6, "cal": 4.1868, "kcal": 4186.8, "kWh": 3.6e6},
     (1, 2, -3, 0, 0, 0): {"W": 1, "kW": 1e3, "MW": 1e6},
     _FLOW: {"cfm": 0.3048**3 / 60, "gpm": 3.785411784e-3 / 60, "lpm": 1e-3 / 60},
     _PRESSURE: {
         "Pa": 1, "mPa": 1e-3, "hPa mbar": 100, "kPa": 1e3, "MPa": 1e6, "bar": 1e5, "atm": 101325,
         "Torr": 101325 / 760, "mTorr": 101.325 / 760, "mmHg": 133.322387415, "inHg": 3386.38864,
-        "inH2O inWC inWG": 249.08891, "mmH2O mmWC mmWG": 9.80665, "cmH2O": 98.0665,
-        "psi psia psid": 6894.757293168,
+        "inH2O inWC inWG": 249.08891, "mmH2O mmWC mmWG": 9.80665, "cmH2O": 98.0665, "mH2O": 9806.65,
+        "psi psia psid": 6894.757293168, "ubar μbar": 0.1, "kTorr": 101325e3 / 760,
     },
 }  # fmt: skip
 _ATOMS = {

@@ -1,15 +1,28 @@
 """A `[channels.<name>]` table, and the response that follows from it."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from drivers.base import Traceable
 from drivers.errors import InputError
 from drivers.sensors import Accuracy, Response, Sensor
 from drivers.settings import Duration, Name, PositiveDuration, Quantity, Settings, UnitName, written
 from drivers.units import Unit, channel_unit, describe, unit
+
+
+def listed(given: object) -> object:
+    """One name may be written without its brackets."""
+    return [given] if isinstance(given, str) else given
+
+
+def groups_of(given: object) -> list[str]:
+    """The names in a channel's `group`, each once."""
+    names = listed(given)
+    if not isinstance(names, list):
+        return []
+    return list(dict.fromkeys(name for name in names if isinstance(name, str)))
 
 
 class ColumnInput(Settings):
@@ -46,16 +59,14 @@ class ChannelSettings(Traceable):
     """Withhold the value as `stuck` once the signal has been exactly the same for this long. For noisy signals."""
     saturates: bool = False
     """Being over range is normal, as for a meter's fine transducer, and raises no alarm."""
-    group: Name | list[Name] = Field(default_factory=list)
+    group: Annotated[list[Name], BeforeValidator(listed, str | list[str])] = Field(default_factory=list, max_length=32)
     """The group that it belongs to, or several. A group's name stands for its channels in any list of inputs."""
     show: UnitName | None = None
     """The unit for the screen, reports and spreadsheets. Frames keep theirs."""
 
     @property
     def groups(self) -> list[str]:
-        if isinstance(self.group, str):
-            return [self.group]
-        return list(dict.fromkeys(self.group))
+        return groups_of(self.group)
 
     def limits(self, unit: Unit) -> tuple[float, float] | None:
         if not self.range:

@@ -1,19 +1,23 @@
 """A rig after loading: every name resolved and every unit checked."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from daq.rig.channel import ChannelSettings
 from daq.rig.mqtt import MqttSettings
+from daq.rig.problems import Problems
 from daq.rig.recording import RecordingSettings
+from daq.rig.report import ReportSettings
 from daq.rig.run import RunSettings
 from daq.rig.watches import LimitSettings, RedundantSettings
 from daq.rig.web import WebSettings
 from daq.stations import Output, Station, StationSettings
+from daq.stations.inputs import Names, Wired
 from drivers.base import DeviceSettings, Driver, Environment, Traceable
+from drivers.errors import InputError
 from drivers.sensors import Response, Thermocouple
 from drivers.settings import Settings
 from drivers.units import Unit, unit
@@ -68,7 +72,7 @@ class Rig:
     name: str
     description: str
     text: str
-    """The file, with LF line ends."""
+    """The file, with LF line ends. If it has templates, ranges or lists: the plain channels that they stand for."""
     folder: Path
     """Where the files that it names are looked for."""
     mqtt: MqttSettings
@@ -85,6 +89,11 @@ class Rig:
     run: RunSettings
     file: Path | None = None
     """Where it was loaded from."""
+    report: ReportSettings = field(default_factory=ReportSettings)
+    outputs: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """The tables of other packages' outputs, unchecked, so that a recording opens without those packages."""
+    lists: tuple[Path, ...] = ()
+    """The channel lists that were read."""
 
     @cached_property
     def hash(self) -> str:
@@ -132,6 +141,23 @@ class Rig:
 
     def resolve(self, file: Path | None) -> Path | None:
         return self.folder / file if file else None
+
+    def station_settings(self, name: str, table: dict[str, Any]) -> StationSettings:
+        """Another table for one of its stations, read as the rig's own was. Raises `RigError`."""
+        problems = Problems()
+        settings = problems.validate(self.stations[name].method.settings_model, table, name, Names(self.groups))
+        if isinstance(settings, Wired):
+            for path, text in settings.unit_problems(self._known_unit):
+                problems.add(f"{name}.{path}", text)
+        problems.check()
+        assert settings is not None
+        return settings
+
+    def _known_unit(self, reference: str) -> Unit:
+        try:
+            return self.unit_of(reference)
+        except KeyError:
+            raise InputError(f"there is no channel or output {reference!r}.") from None
 
     def build_station(self, name: str) -> Station[Any, Any]:
         plan = self.stations[name]

@@ -1,8 +1,9 @@
 """Turns what is wrong with a file into messages with the key path and the likely fix."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar, get_args
+from pathlib import Path
+from typing import Any, NoReturn, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -10,6 +11,11 @@ from pydantic_core import ErrorDetails
 from drivers.errors import InputError, suggest
 
 MAX_SHOWN = 50
+MAX_SOUGHT = 200
+BACKSLASHES = (
+    r"between double quotes a backslash changes the letter after it, so that \t is a tab. "
+    r"Put a path in single quotes, 'D:\fire\tests', or write D:/fire/tests."
+)
 ModelT = TypeVar("ModelT", bound=BaseModel)
 
 
@@ -21,7 +27,8 @@ class RigError(InputError):
         """Key paths with their messages."""
         lines = [": ".join(part for part in (file, path, text) if part) for path, text in problems[:MAX_SHOWN]]
         if len(problems) > MAX_SHOWN:
-            lines.append(f"{file}: and {len(problems) - MAX_SHOWN} more.")
+            at_least = "at least " if len(problems) >= MAX_SOUGHT else ""
+            lines.append(f"{file}: and {at_least}{len(problems) - MAX_SHOWN} more.")
         super().__init__("\n".join(lines))
 
 
@@ -31,24 +38,40 @@ class Problems:
     def __init__(self, file: str = "") -> None:
         self.file = file
         self.found: list[tuple[str, str]] = []
+        self.relocate: Callable[[str, str], tuple[str, str]] = lambda path, text: (path, text)
+        """Moves a problem to where the user wrote its cause. One that many channels share is then told once."""
 
     def add(self, path: str, text: str) -> None:
-        self.found.append((path, text))
+        problem = self.relocate(path, text)
+        if problem not in self.found:
+            self.found.append(problem)
+        if len(self.found) >= MAX_SOUGHT:
+            self.check()
+
+    def stop(self, path: str, text: str) -> NoReturn:
+        """For a problem that makes it pointless, or slow, to look for more."""
+        raise RigError(self.file, [*self.found, (path, text)])
 
     @contextmanager
     def at(self, path: str) -> Iterator[None]:
         try:
             yield
         except InputError as error:
+            if len(self.found) >= MAX_SOUGHT:
+                self.check()
             self.add(path, str(error))
 
     def validate(self, model: type[ModelT], given: object, path: str = "", context: object = None) -> ModelT | None:
         try:
-            return model.model_validate(given, context=context)
+            settings = model.model_validate(given, context=context)
         except ValidationError as error:
             for detail in error.errors(include_url=False):
                 self.add(_path(path, detail, given), _message(model, detail))
             return None
+        for place, file in _files(settings, path):
+            if any(character < " " for character in str(file)):
+                self.add(place, BACKSLASHES)
+        return settings
 
     def check(self) -> None:
         if self.found:
@@ -62,6 +85,19 @@ def validated(model: type[ModelT], given: object, file: str = "") -> ModelT:
     problems.check()
     assert result is not None
     return result
+
+
+def _files(value: object, path: str) -> Iterator[tuple[str, Path]]:
+    """Every file or folder that some settings name, with its key path."""
+    if isinstance(value, Path):
+        yield path, value
+    elif isinstance(value, BaseModel):
+        for key, item in value:
+            if isinstance(item, Path | BaseModel | list):
+                yield from _files(item, f"{path}.{key}".lstrip("."))
+    elif isinstance(value, list):
+        for item in value:
+            yield from _files(item, path)
 
 
 def _path(path: str, detail: ErrorDetails, given: Any) -> str:
@@ -91,7 +127,7 @@ def _models(annotation: Any) -> Iterator[type[BaseModel]]:
         yield from _models(argument)
 
 
-def _fields(model: type[BaseModel], location: tuple[int | str, ...]) -> dict[str, Any]:
+def fields_at(model: type[BaseModel], location: tuple[int | str, ...]) -> dict[str, Any]:
     """The fields of the table at `location`, by key."""
     fields = {field.alias or name: field for name, field in model.model_fields.items()}
     for key in location:
@@ -103,9 +139,9 @@ def _fields(model: type[BaseModel], location: tuple[int | str, ...]) -> dict[str
 def _message(model: type[BaseModel], detail: ErrorDetails) -> str:
     kind, location, context = detail["type"], detail["loc"], detail.get("ctx", {})
     if kind == "extra_forbidden":
-        return f"unknown key. {suggest(str(location[-1]), _fields(model, location[:-1]))}"
+        return f"unknown key. {suggest(str(location[-1]), fields_at(model, location[:-1]))}"
     if kind == "missing":
-        field = _fields(model, location[:-1]).get(str(location[-1]))
+        field = fields_at(model, location[:-1]).get(str(location[-1]))
         return f"is missing. {field.description or ''}".strip() if field else "has too few items."
     if kind == "value_error":
         return str(context["error"])

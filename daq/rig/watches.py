@@ -1,8 +1,10 @@
 """The `[alarms.<name>]` and `[redundant.<name>]` tables."""
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from daq.rig.channel import listed
 from daq.stations.base import Priority
+from daq.stations.inputs import Names
 from drivers.errors import InputError
 from drivers.settings import Duration, Quantity, Settings, written
 from drivers.units import Unit
@@ -50,8 +52,14 @@ class RedundantSettings(Settings):
     """Channels that should read alike. Of two that differ both are flagged; of more, those far from the median."""
 
     channels: list[str] = Field(min_length=2, max_length=64)
-    """Their names."""
+    """Their names, or a group's."""
     within: Quantity
     """The largest difference that is healthy."""
     after: Duration = written("2 s")
     """How long a larger one must last."""
+
+    @field_validator("channels", mode="before", json_schema_input_type=str | list[str])
+    @classmethod
+    def _with_groups_spelt_out(cls, given: object, info: ValidationInfo) -> object:
+        names = listed(given)
+        return Names.of(info).spelt_out(names) if isinstance(names, list) else names

@@ -1,16 +1,18 @@
 """What a station's settings can point at: channels, other stations' outputs, and constants."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Annotated, Any
 
-from pydantic import BaseModel, GetCoreSchemaHandler, GetJsonSchemaHandler
+from pydantic import BaseModel, GetCoreSchemaHandler, GetJsonSchemaHandler, ValidationInfo
 from pydantic_core import CoreSchema, core_schema
 
 from drivers.errors import InputError, suggest
 from drivers.settings import Amount, Measured
-from drivers.units import quantity
+from drivers.units import Unit, quantity
 
+MAX_FROM_GROUPS = 200_000
 _QUANTITY = {"type": ["string", "number"]}
 _CONSTANT = [
     _QUANTITY,
@@ -37,11 +39,53 @@ class Input:
 
     members: tuple[str | Constant, ...]
     like: str
-    """A unit of the dimension that the method needs."""
+    """A unit of the dimension that the method needs. Empty in `Wired` settings, which check that themselves."""
 
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(member for member in self.members if isinstance(member, str))
+
+
+@dataclass
+class Names:
+    """The context in which a station's table is validated: the rig's groups."""
+
+    groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    seen: list[tuple[object, Input]] = field(default_factory=list)
+    """Each input as written and as read, so that its names are checked even if the rest of the table is wrong."""
+    _taken: int = 0
+
+    @staticmethod
+    def of(info: ValidationInfo) -> "Names":
+        return info.context if isinstance(info.context, Names) else Names()
+
+    def spelt_out(self, items: Sequence[Any]) -> list[Any]:
+        """With each group's channels in place of its name. A channel that is there already is not added again."""
+        there = {item for item in items if isinstance(item, str)}
+        result = []
+        for item in items:
+            if not isinstance(item, str) or item not in self.groups:
+                result.append(item)
+                continue
+            self._taken += len(self.groups[item])
+            if self._taken > MAX_FROM_GROUPS:
+                raise InputError(f"the rig's groups stand for more than the limit of {MAX_FROM_GROUPS:,} inputs.")
+            result += [channel for channel in self.groups[item] if channel not in there]
+            there.update(self.groups[item])
+        return result
+
+
+class Wired(ABC):
+    """Settings that name their inputs in another way than by `Takes`, as a formula does."""
+
+    @abstractmethod
+    def named_inputs(self) -> Mapping[str, Input]:
+        """By key path."""
+
+    @abstractmethod
+    def unit_problems(self, unit_of: Callable[[str], Unit | None]) -> Iterator[tuple[str, str]]:
+        """Key paths with what is wrong there. `unit_of` raises `InputError` for a name that the rig lacks, and
+        gives None for one that has a problem of its own."""
 
 
 @dataclass(frozen=True)
@@ -84,10 +128,12 @@ class Takes:
     like: str
     positive: bool = False
 
-    def parse(self, given: object) -> Input:
+    def parse(self, given: object, names: Names | None = None) -> Input:
         if isinstance(given, Input):
             return given
         items = given if isinstance(given, list) else [given]
+        if names:
+            items = names.spelt_out(items)
         if not items:
             raise InputError("the list is empty. Name at least one channel.")
         found = Input(tuple(self._member(item) for item in items), self.like)
@@ -100,10 +146,10 @@ class Takes:
             return item
         return Fixed(self.like, self.positive).parse(item)
 
-    def _validate(self, given: object, info: core_schema.ValidationInfo) -> Input:
-        found = self.parse(given)
-        if isinstance(info.context, list):  # so that its names are checked even if the rest of the table is wrong
-            info.context.append((given, found))
+    def _validate(self, given: object, info: ValidationInfo) -> Input:
+        names = Names.of(info)
+        found = self.parse(given, names)
+        names.seen.append((given, found))
         return found
 
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
@@ -129,7 +175,10 @@ def find_inputs(value: object, path: str = "") -> Iterator[tuple[str, Input | Co
     if isinstance(value, Input | Constant):
         yield path, value
     elif isinstance(value, BaseModel | dict):
-        for key, item in dict(value).items():
+        items = dict(value)
+        if isinstance(value, Wired):
+            items.update(value.named_inputs())
+        for key, item in items.items():
             yield from find_inputs(item, f"{path}.{key}" if path else str(key))
     elif isinstance(value, list | tuple):
         for index, item in enumerate(value):
