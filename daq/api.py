@@ -77,7 +77,8 @@ class RunData(Mapping[str, Trace]):
     def __init__(
         self, contents: Contents, journal: Results, notes: list[str], read: Callable[[str], Iterable[FrameBlock]]
     ) -> None:
-        self._contents, self._read = contents, read
+        self._contents = contents
+        self._read = read
         self._series: dict[str, list[Series]] = {}
         for source in contents.sources:
             for series in contents.series_of(source):

@@ -93,7 +93,8 @@ class Bench:
         return (np.concatenate([block.time for block in blocks]) - EPOCH) / SECOND, values
 
     def _sample(self, until: int) -> None:
-        plant, polls = self.plant, []
+        plant = self.plant
+        polls = []
         for name in plant.rig.devices:
             period = self.pipeline.sources[name].timing.period
             first = (self.now - period // 2) // period * period + period + period // 2
@@ -109,7 +110,8 @@ class Bench:
             values = np.array(rows).T
             values[values == BURN_OUT] = RAIL
             block = RawBlock(name, np.array(times), np.array(times), values, np.zeros(values.shape, np.int64))
-            self.blocks += [block] * self._keep
+            if self._keep:
+                self.blocks.append(block)
             self.pipeline.feed(block)
 
     def _collect(self, now: int) -> None:

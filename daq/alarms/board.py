@@ -1,11 +1,13 @@
 """Every alarm's state, and the operator's acknowledging and shelving."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 from daq.stations.base import CommandRefused, Priority
 from drivers.clock import SECOND
 from drivers.errors import suggest
+
+CLEAR, ACTIVE, SUPPRESSED = range(3)
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,11 @@ class AlarmState:
     acknowledged: bool = True
     suppressed: bool = False
     shelved_until: int | None = None
+
+    @property
+    def code(self) -> int:
+        """Its condition as a number, for comparing with a block of ticks."""
+        return SUPPRESSED if self.suppressed else int(self.active)
 
     @property
     def state(self) -> str:
@@ -112,7 +119,9 @@ class AlarmBoard:
         return [asdict(state) for state in self.states.values()]
 
     def restore(self, saved: list[dict[str, Any]]) -> None:
-        self.states |= {state["name"]: AlarmState(**state) for state in saved}
+        known = [field.name for field in fields(AlarmState)]
+        for state in saved:
+            self.states[state["name"]] = AlarmState(**{key: state[key] for key in known if key in state})
         self._shelved = {name: state.shelved_until for name, state in self.states.items() if state.shelved_until}
 
     def _find(self, name: str) -> AlarmState:

@@ -39,7 +39,9 @@ Context = typer.Context
 class _Commands(TyperGroup):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Moves the options that all commands share to the front, so that they may be written anywhere."""
-        shared, rest, words = [], [], iter(args)
+        shared = []
+        rest = []
+        words = iter(args)
         for word in words:
             if word == "--":
                 rest += [word, *words]
@@ -248,7 +250,8 @@ def _status(state: dict[str, Any]) -> Iterator[str]:
         yield f"Device {name}: " + (
             f"{device['rate']:.4g} Hz, {device['errors']} errors" if device["connected"] else down
         )
-    recording, broker = state["service"]["recording"], state["service"]["mqtt"]
+    recording = state["service"]["recording"]
+    broker = state["service"]["mqtt"]
     room = f"{(recording['free_bytes'] or 0) / 1e9:.1f} GB free"
     yield f"Recording {recording['folder']}: " + (room if recording["ok"] else f"FAILING: {recording['error']}")
     link = "connected" if broker["connected"] else f"NOT CONNECTED: {broker['last_error']}"

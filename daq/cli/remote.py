@@ -53,7 +53,8 @@ class Remote:
             from daq.rig import load_rig  # slow to import
 
             rig = load_rig(rig_file)
-            web, token = rig.web, rig.web.token(rig.folder) or token
+            web = rig.web
+            token = rig.web.token(rig.folder) or token
             if not url and not web.port:
                 raise InputError(f"{rig_file} lets the service take any free port. Give the one it printed with --url.")
             host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(web.host, web.host)
@@ -76,7 +77,8 @@ class Remote:
             headers["Authorization"] = f"Basic {base64.b64encode(self.login.encode()).decode()}"
         elif self.token:
             headers["Authorization"] = f"Bearer {self.token}"
-        connection, sent = self._connection(), False
+        connection = self._connection()
+        sent = False
         try:
             connection.request(method, urlsplit(self.url).path + path, body, headers)
             sent = True

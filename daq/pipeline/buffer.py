@@ -44,8 +44,10 @@ class Buffer:
         if self._end + len(time) > self._stamps.shape[1]:
             self._make_room(len(time))
         span = slice(self._end, self._end + len(time))
-        self._stamps[0, span], self._stamps[1, span] = time, arrived
-        self._values[:, span], self._flags[:, span] = values, flags
+        self._stamps[0, span] = time
+        self._stamps[1, span] = arrived
+        self._values[:, span] = values
+        self._flags[:, span] = flags
         self._end = span.stop
 
     def release(self, before: int) -> None:
@@ -62,7 +64,8 @@ class Buffer:
         if (needed := (size + more) * 5 // 4) > self._stamps.shape[1]:
             self._stamps, self._values, self._flags = (np.zeros((len(a), needed * 3 // 2), a.dtype) for a in kept)  # type: ignore[assignment]
         self._stamps[:, :size], self._values[:, :size], self._flags[:, :size] = kept
-        self._start, self._end = 0, size
+        self._start = 0
+        self._end = size
 
     def seen(self, until: Ints, horizon: Ints) -> Ints:
         """How many samples are stamped up to `until` and had arrived by `horizon`."""
@@ -97,16 +100,20 @@ class Buffer:
         if not len(self):
             shape = (len(self._values[rows, 0]), len(ends))
             return np.full(shape, np.nan), np.full(shape, Flag.STALE.value)
-        time, (first, last, stop) = self.time, self._windows(ends, horizon, period)
+        time = self.time
+        first, last, stop = self._windows(ends, horizon, period)
         span = slice(int(first[0]), int(last[-1]) + 1)
-        values, flags = self.values[rows, span], self.flags[rows, span]
+        values = self.values[rows, span]
+        flags = self.flags[rows, span]
         if (first == last).all():
-            values, flags = values[:, last - span.start], flags[:, last - span.start]
+            values = values[:, last - span.start]
+            flags = flags[:, last - span.start]
         else:
             values, flags = _means(values, flags, first - span.start, last + 1 - span.start)
         stale = (stop == 0) | (ends - time[last] > max(fresh, period - 1))
         if stale.any():
-            values[:, stale], flags[:, stale] = np.nan, Flag.STALE
+            values[:, stale] = np.nan
+            flags[:, stale] = Flag.STALE
         return values, flags
 
 
@@ -117,11 +124,9 @@ def _means(values: Floats, flags: Ints, starts: Ints, stops: Ints) -> tuple[Floa
     """
     edges = np.column_stack((starts, stops)).ravel()[:-1]
     if (edges == values.shape[1]).any():  # reduceat takes no index past the last sample
-        values, flags, edges = (
-            np.pad(values, ((0, 0), (0, 1))),
-            np.pad(flags, ((0, 0), (0, 1))),
-            np.append(edges, stops[-1]),
-        )
+        values = np.pad(values, ((0, 0), (0, 1)))
+        flags = np.pad(flags, ((0, 0), (0, 1)))
+        edges = np.append(edges, stops[-1])
     total = np.add.reduceat(values, edges, axis=1)[:, ::2]
     reasons = np.bitwise_or.reduceat(flags, edges, axis=1)[:, ::2]
     if not np.isnan(total).any():

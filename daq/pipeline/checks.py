@@ -34,7 +34,8 @@ class StuckCheck:
         patience = {row: c.settings.stuck_after for row, c in enumerate(channels) if c.settings.stuck_after}
         self.rows = list(patience)
         self._patience = np.array([[micros(seconds)] for seconds in patience.values()])
-        self.last, self.since = np.full(len(self.rows), np.nan), np.zeros(len(self.rows), np.int64)
+        self.last = np.full(len(self.rows), np.nan)
+        self.since = np.zeros(len(self.rows), np.int64)
 
     def apply(self, time: Ints, raw: Floats, values: Floats, flags: Ints) -> None:
         if not self.rows:
@@ -42,7 +43,8 @@ class StuckCheck:
         own = raw[self.rows]
         changed = own != np.column_stack((self.last, own[:, :-1]))
         since = np.maximum.accumulate(np.where(changed, time, self.since[:, None]), axis=1)
-        self.last, self.since = own[:, -1].copy(), since[:, -1].copy()
+        self.last = own[:, -1].copy()
+        self.since = since[:, -1].copy()
         stuck = (time - since >= self._patience) & ~np.isnan(values[self.rows])
         values[self.rows] = np.where(stuck, np.nan, values[self.rows])
         flags[self.rows] |= flag_where(stuck, Flag.STUCK)
@@ -52,18 +54,23 @@ class AgreementCheck:
     """Flags one channel of a redundant group while it differs from the others. Its values stay."""
 
     def __init__(self, row: int, channel: Channel, group: RedundantSettings) -> None:
-        self.row, self.others = row, [name for name in group.channels if name != channel.name]
+        self.row = row
+        self.others = [name for name in group.channels if name != channel.name]
         self._within = group.within.to(channel.response.unit, difference=True)
         self._after = micros(group.after)
-        self.differs, self.since = False, 0
+        self.differs = False
+        self.since = 0
 
     def apply(self, time: Ints, own: Floats, others: Floats, flags: Ints) -> None:
         """`flags` are the channel's own."""
         group = np.sort(np.vstack((own, others)), axis=0)  # missing values sort last
-        count, columns = (~np.isnan(group)).sum(axis=0), np.arange(len(time))
-        lower, upper = group[np.maximum(count - 1, 0) // 2, columns], group[count // 2 % len(group), columns]
+        count = (~np.isnan(group)).sum(axis=0)
+        columns = np.arange(len(time))
+        lower = group[np.maximum(count - 1, 0) // 2, columns]
+        upper = group[count // 2 % len(group), columns]
         # Where the group splits evenly there is no majority, and all are in doubt.
         differs = np.maximum(np.abs(own - lower), np.abs(own - upper)) > self._within
         since = last_change(time, differs, self.differs, self.since)
-        self.differs, self.since = bool(differs[-1]), int(since[-1])
+        self.differs = bool(differs[-1])
+        self.since = int(since[-1])
         flags |= flag_where(differs & (time - since >= self._after), Flag.DISAGREEMENT)

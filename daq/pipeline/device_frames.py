@@ -24,10 +24,14 @@ Watch = Callable[[Ints, Ints, Floats], None]
 
 class DeviceFrames:
     def __init__(self, source: Source, board: AlarmBoard, emit: Emit, start: int) -> None:
-        self._source, self._timing, self._board, self._emit = source, source.timing, board, emit
+        self._source = source
+        self._timing = source.timing
+        self._board = board
+        self._emit = emit
         self._faults = ChannelFaults(source.channels, board)
         self._uncertainties = Uncertainties([channel.response for channel in source.channels])
-        self._alarm, self._answering = f"{source.name}.offline", f"{source.name} is answering."
+        self._alarm = f"{source.name}.offline"
+        self._answering = f"{source.name} is answering."
         self.watches: list[tuple[int, Watch]] = []
         if self._timing.live:
             board.declare(self._alarm, "high", start, self._answering)
@@ -35,8 +39,12 @@ class DeviceFrames:
 
     def restart(self, now: int) -> None:
         timing = self._timing
-        self._next_mean = next_multiple(timing.publish, now) if timing.publish else NEVER
-        self._overdue = now + timing.latency + max(timing.fresh, STARTING) + 1 if timing.live else NEVER
+        self._next_mean = NEVER
+        self._overdue = NEVER
+        if timing.publish:
+            self._next_mean = next_multiple(timing.publish, now)
+        if timing.live:
+            self._overdue = now + timing.latency + max(timing.fresh, STARTING) + 1
 
     def snapshot(self) -> dict[str, Any]:
         faults = {self._source.names[row]: time for row, time in self._faults.last_bad.items()}
@@ -55,13 +63,16 @@ class DeviceFrames:
 
     def scans(self, new: RawBlock) -> None:
         """Report the scans that the source has just taken."""
-        timing, (values, flags) = self._timing, self._source.newest(new)
-        self._faults.watch(new.time, new.arrived, new.values, values, flags)
+        timing = self._timing
+        values, flags = self._source.newest(new)
+        self._faults.watch(new, values, flags)
         for row, watch in self.watches:
             watch(new.time, new.arrived, values[row])
         patience = timing.fresh + timing.latency + 1
-        silences = (np.diff(new.arrived) > patience).nonzero()[0] + 1 if timing.live and len(new.time) > 1 else ()
-        for first, end in pairwise([0, *map(int, silences), len(new.time)]):
+        after_silence = []
+        if timing.live and len(new.time) > 1:
+            after_silence = ((np.diff(new.arrived) > patience).nonzero()[0] + 1).tolist()
+        for first, end in pairwise([0, *after_silence, len(new.time)]):
             if timing.live:
                 self._silence(int(new.arrived[first]) - 1)
                 self._board.set(self._alarm, False, self._answering, int(new.arrived[first]))
@@ -71,7 +82,8 @@ class DeviceFrames:
 
     def advance(self, now: int) -> None:
         self._silence(now)
-        period, latency = self._timing.publish, self._timing.latency
+        period = self._timing.publish
+        latency = self._timing.latency
         if self._next_mean + latency <= now:
             time = np.arange(self._next_mean, now - latency + 1, period)
             self._frames(
@@ -94,5 +106,8 @@ class DeviceFrames:
             self._emit(time - self._timing.latency, np.full(shape, np.nan), None, np.full(shape, Flag.STALE.value))
 
     def _frames(self, time: Ints, values: Floats, flags: Ints) -> None:
-        u = self._uncertainties(values) if self._uncertainties.known else None
-        self._emit(time, values, None if u is None else np.where(u > 0, u, np.nan), flags)
+        u = None
+        if self._uncertainties.known:
+            u = self._uncertainties(values)
+            u[u <= 0] = np.nan
+        self._emit(time, values, u, flags)

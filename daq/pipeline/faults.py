@@ -6,8 +6,9 @@ import numpy as np
 
 from daq.alarms import AlarmBoard
 from daq.rig import Channel
+from drivers.base import RawBlock
 from drivers.clock import SECOND
-from drivers.quality import Flag, Floats, Ints, explain
+from drivers.quality import Bools, Flag, Floats, Ints, explain
 
 CLEARS_AFTER = 2 * SECOND  # so that a loose wire raises one alarm, and not hundreds
 # A blank cell is no fault, and a failed cold junction has its own alarm.
@@ -25,26 +26,45 @@ class ChannelFaults:
     """Raises `<channel>.fault` while a channel gives no value, or one that its checks doubt."""
 
     def __init__(self, channels: Sequence[Channel], board: AlarmBoard) -> None:
-        self._channels, self._board = channels, board
-        self._faults = np.array([[~(NO_FAULT | Flag.OVER_RANGE.value * c.settings.saturates)] for c in channels])
+        self._channels = channels
+        self._board = board
+        self._faults = np.array([[_faults_of(channel)] for channel in channels])
         self.last_bad: dict[int, int] = {}
         """By row, for each active alarm."""
 
-    def watch(self, time: Ints, arrived: Ints, raw: Floats, values: Floats, flags: Ints) -> None:
+    def watch(self, new: RawBlock, values: Floats, flags: Ints) -> None:
         if not self.last_bad and not flags.any():
             return
-        bad = (np.isnan(values) & (flags & self._faults != 0)) | (flags & DOUBTS != 0)
-        for row in sorted({*bad.any(axis=1).nonzero()[0].tolist(), *self.last_bad}):
-            channel, before = self._channels[row], self.last_bad.pop(row, None)
-            never = int(time[0]) - 2 * CLEARS_AFTER
-            last = np.maximum.accumulate(np.where(bad[row], time, never if before is None else before))
-            active = time - last < CLEARS_AFTER
-            for i in np.diff(active, prepend=before is not None).nonzero()[0].tolist():
-                text = _describe(channel, raw[row, i], int(flags[row, i])) if active[i] else "reads again."
-                name, now = f"{channel.name}.fault", int(arrived[i])
-                self._board.set(name, bool(active[i]), f"{channel.name}: {text}", now, since=int(time[i]))
-            if active[-1]:
-                self.last_bad[row] = int(last[-1])
+        failed = np.isnan(values) & (flags & self._faults != 0)
+        bad = failed | (flags & DOUBTS != 0)
+        affected = bad.any(axis=1).nonzero()[0].tolist()
+        for row in sorted({*affected, *self.last_bad}):
+            self._follow(row, new, bad[row], flags[row])
+
+    def _follow(self, row: int, new: RawBlock, bad: Bools, flags: Ints) -> None:
+        channel = self._channels[row]
+        was_active = row in self.last_bad
+        long_ago = int(new.time[0]) - 2 * CLEARS_AFTER
+        before = self.last_bad.pop(row, long_ago)
+        last_bad = np.maximum.accumulate(np.where(bad, new.time, before))
+        active = new.time - last_bad < CLEARS_AFTER
+        for scan in np.diff(active, prepend=was_active).nonzero()[0].tolist():
+            text = "reads again."
+            if active[scan]:
+                text = _describe(channel, new.values[row, scan], int(flags[scan]))
+            message = f"{channel.name}: {text}"
+            now = int(new.arrived[scan])
+            self._board.set(f"{channel.name}.fault", bool(active[scan]), message, now, since=int(new.time[scan]))
+        if active[-1]:
+            self.last_bad[row] = int(last_bad[-1])
+
+
+def _faults_of(channel: Channel) -> int:
+    """The flags for which a missing value of this channel is a fault."""
+    usual = NO_FAULT
+    if channel.settings.saturates:
+        usual |= Flag.OVER_RANGE.value
+    return ~usual
 
 
 def _describe(channel: Channel, raw: float, flags: int) -> str:

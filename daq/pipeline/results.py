@@ -33,7 +33,9 @@ class FrameBlock:
 
     def frame(self, index: int = -1) -> dict[str, Any]:
         """One frame in its published shape."""
-        names, flags, elapsed = self.names, self.flags[:, index], float(self.elapsed[index])
+        names = self.names
+        flags = self.flags[:, index]
+        elapsed = float(self.elapsed[index])
         values: dict[str, float | None] = dict(zip(names, self.values[:, index].tolist(), strict=True))
         reasons = {}
         for row in flags.nonzero()[0].tolist():  # a missing value always has a flag

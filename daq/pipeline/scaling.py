@@ -20,8 +20,10 @@ class Uncertainties:
     def __init__(self, responses: Sequence[Response]) -> None:
         terms = [response.accuracy for response in responses]
         self.known = any(term.known for term in terms)
-        self._absolute, self._floor = _column([t.absolute for t in terms]), _column([t.floor for t in terms])
-        self._relative, self._origin = _column([t.relative for t in terms]), _column([t.origin for t in terms])
+        self._absolute = _column([t.absolute for t in terms])
+        self._floor = _column([t.floor for t in terms])
+        self._relative = _column([t.relative for t in terms])
+        self._origin = _column([t.origin for t in terms])
 
     def __call__(self, values: Floats) -> Floats:
         varying = np.maximum(self._floor, self._relative * np.abs(values + self._origin))
@@ -31,7 +33,8 @@ class Uncertainties:
 class Scaler:
     def __init__(self, channels: Sequence[Channel]) -> None:
         responses = [channel.response for channel in channels]
-        self._gain, self._offset = _column([r.gain for r in responses]), _column([r.offset for r in responses])
+        self._gain = _column([r.gain for r in responses])
+        self._offset = _column([r.offset for r in responses])
         self._usable = [_column([r.usable[end] for r in responses]) for end in (0, 1)]
         self._nominal = [_column([r.nominal[end] for r in responses]) for end in (0, 1)]
         self._failures = [np.array([[r.failures[end].value] for r in responses]) for end in (0, 1)]
@@ -52,13 +55,15 @@ class Scaler:
     def correct(self, row: int, gain: float, offset: float) -> None:
         """Apply a zero and span to one channel's values from now on."""
         self._correction = self._correction or (np.ones_like(self._gain), np.zeros_like(self._gain))
-        self._correction[0][row], self._correction[1][row] = gain, offset
+        self._correction[0][row] = gain
+        self._correction[1][row] = offset
 
     def scale(self, raw: Floats, flags: Ints) -> tuple[Floats, Ints]:
         values = raw * self._gain + self._offset
         if not ((raw > self._inner[0]) & (raw < self._inner[1])).all():
             finite = np.isfinite(raw)
-            low, high = finite & (raw <= self._usable[0]), finite & (raw >= self._usable[1])
+            low = finite & (raw <= self._usable[0])
+            high = finite & (raw >= self._usable[1])
             usable = finite & ~low & ~high
             values[~usable] = np.nan
             flags = flags | flag_where(~finite & (flags == 0), Flag.INVALID)

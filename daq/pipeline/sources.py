@@ -54,7 +54,9 @@ class Source:
     def __init__(
         self, name: str, channels: Sequence[Channel], timing: Timing, redundant: Iterable[RedundantSettings]
     ) -> None:
-        self.name, self.channels, self.timing = name, channels, timing
+        self.name = name
+        self.channels = channels
+        self.timing = timing
         self.names = tuple(channel.name for channel in channels)
         self.scaler = Scaler(channels)
         self.look_back = max(min(10 * SECOND, 2000 * timing.period), 3 * timing.period)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from daq.alarms import AlarmBoard
+from daq.alarms.board import ACTIVE, SUPPRESSED
 from daq.pipeline.budget import Budget
 from daq.pipeline.buffer import Buffer
 from daq.pipeline.device_frames import Emit, Watch
@@ -14,8 +15,6 @@ from daq.pipeline.results import Event
 from daq.stations import NUDGE, Output, Signal, Ticks
 from drivers.quality import Flag, Floats, Ints, flag_where
 from drivers.units import unit
-
-CLEAR, ACTIVE, SUPPRESSED = range(3)
 
 
 @dataclass(frozen=True)
@@ -106,8 +105,7 @@ class StationFrames:
             name = f"{self._name}.{key}"
             if name not in self._board.states:
                 raise LookupError(f"the alarm {key} is not among those that alarms() declares")
-            before = self._board.states[name]
-            previous = SUPPRESSED if before.suppressed else int(before.active)
+            previous = self._board.states[name].code
             states = np.where(condition.suppressed, SUPPRESSED, condition.active)
             if (states == previous).all():
                 continue

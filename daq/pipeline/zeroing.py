@@ -19,8 +19,15 @@ Points = dict[str, list[float]]
 
 def _line(response: Response, points: Points) -> tuple[float, float]:
     """Gain and offset on the sensor's value. Points are raw signals, so they outlive a corrected range."""
-    zero_read, zero = (response.value(points["zero"][0]), points["zero"][1]) if "zero" in points else (0.0, 0.0)
-    gain = (points["span"][1] - zero) / (response.value(points["span"][0]) - zero_read) if "span" in points else 1.0
+    zero_read = 0.0
+    zero = 0.0
+    gain = 1.0
+    if "zero" in points:
+        zero_read = response.value(points["zero"][0])
+        zero = points["zero"][1]
+    if "span" in points:
+        span_read = response.value(points["span"][0])
+        gain = (points["span"][1] - zero) / (span_read - zero_read)
     return gain, zero - gain * zero_read
 
 
@@ -39,8 +46,10 @@ class Zeros:
     def execute(self, command: Zero | Span | Unzero, now: int) -> str:
         name = command.channel
         source, row = self._locate(name)
-        channel, points = source.channels[row], self.points.get(name, {})
-        response, unit = channel.response, channel.response.unit.name
+        channel = source.channels[row]
+        points = self.points.get(name, {})
+        response = channel.response
+        unit = channel.response.unit.name
         if isinstance(command, Unzero):
             self.apply(name, {})
             return f"{name} has no zero or span."
@@ -51,10 +60,14 @@ class Zeros:
         gain, offset = _line(response, points)
         read = (self._steady_mean(source, row, now, response.zero_limit) - offset) / gain
         kind = "zero" if isinstance(command, Zero) else "span"
-        other = points.get("span" if kind == "zero" else "zero", [0.0, 0.0 if kind == "span" else np.inf])[1]
+        limit = response.zero_limit
+        if kind == "span":
+            other = points["zero"][1] if "zero" in points else 0.0
+            limit += SPAN_LIMIT * abs(true)
+        else:
+            other = points["span"][1] if "span" in points else np.inf
         if abs(true - other) < 10 * response.zero_limit:
             raise CommandRefused(f"{name}: the zero and the span would be too close together.")
-        limit = response.zero_limit + (SPAN_LIMIT * abs(true) if kind == "span" else 0.0)
         if abs(read - true) > limit:
             raise CommandRefused(
                 f"{name} reads {read:.4g} {unit}, too far from {true:g} to take as its {kind} "
@@ -64,9 +77,12 @@ class Zeros:
         return f"{name}: {kind} taken. {read:.5g} {unit} now reads as {true:g}."
 
     def _steady_mean(self, source: Source, row: int, now: int, limit: float) -> float:
-        name, buffer, unit = source.names[row], source.buffer, source.channels[row].response.unit.name
+        name = source.names[row]
+        buffer = source.buffer
+        unit = source.channels[row].response.unit.name
         first = int(buffer.time.searchsorted(now - source.look_back, "right"))
-        values, flags = buffer.values[row, first:], int(np.bitwise_or.reduce(buffer.flags[row, first:]))
+        values = buffer.values[row, first:]
+        flags = int(np.bitwise_or.reduce(buffer.flags[row, first:]))
         if len(values) < 2 or now - buffer.time[-1] > source.timing.fresh + source.timing.latency:
             raise CommandRefused(f"{name} has too few recent samples. Check that its device answers.")
         if flags & ~HARMLESS or np.isnan(values).any():
