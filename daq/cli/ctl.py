@@ -250,6 +250,7 @@ def _status(state: dict[str, Any]) -> Iterator[str]:
         yield f"Device {name}: " + (
             f"{device['rate']:.4g} Hz, {device['errors']} errors" if device["connected"] else down
         )
+        yield from (f"Device {name}: warning: {warning}" for warning in device.get("warnings", ()))
     recording = state["service"]["recording"]
     broker = state["service"]["mqtt"]
     room = f"{(recording['free_bytes'] or 0) / 1e9:.1f} GB free"

@@ -43,6 +43,8 @@ class Workbook(RowSource):
         # A cover sheet or a list of results is no rival to a sheet of readings.
         tables = {name: table for name, table in tables.items() if len(table[1].numeric) > 1} or tables
         tables = {name: table for name, table in tables.items() if _TIMED.search(" ".join(table[1].headings))} or tables
+        # Nor is the journal of one of our own exports.
+        tables = {name: table for name, table in tables.items() if name not in ("Journal", "Marks")} or tables
         if len(tables) > 1:
             raise InputError(
                 f"{path} has several sheets of data. Pick one with --sheet: {', '.join(map(repr, tables))}."

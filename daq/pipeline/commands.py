@@ -16,6 +16,8 @@ class Origin(Settings):
 
     by: Label = ""
     route: Label = ""
+    run: Label = ""
+    """The id that a `start` keeps when a run is computed again for a revision."""
 
 
 class Start(Command):

@@ -13,11 +13,12 @@ from drivers.quality import Bools, Flag, Floats, Ints, explain
 CLEARS_AFTER = 2 * SECOND  # so that a loose wire raises one alarm, and not hundreds
 # A blank cell is no fault, and a failed cold junction has its own alarm.
 NO_FAULT = (Flag.MISSING | Flag.COLD_JUNCTION | Flag.CALIBRATING | Flag.WARMING_UP | Flag.GAP).value
-DOUBTS = (Flag.STUCK | Flag.DISAGREEMENT | Flag.OUT_OF_RANGE | Flag.SUSPECT).value
+DOUBTS = (Flag.STUCK | Flag.DISAGREEMENT | Flag.OUT_OF_RANGE | Flag.SUSPECT | Flag.UNSOLICITED).value
 ADVICE = {
     Flag.OPEN_LOOP: "Check its wiring and supply.",
     Flag.OPEN_THERMOCOUPLE: "Check its wires and connector.",
-    Flag.SUSPECT: "Check its register and word order.",
+    Flag.SUSPECT: "See the device's last error, or check its register and word order.",
+    Flag.UNSOLICITED: "Stop the other program that polls this link, or let the converter answer only its asker.",
     Flag.STUCK: "Check its tubes and the transducer.",
 }
 

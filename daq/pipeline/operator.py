@@ -34,6 +34,8 @@ class Operator:
         """The open run, and stopped ones whose end a lagging station has yet to pass."""
         self.closed: Run | None = None
         """The last run that every station has passed."""
+        self.taken: list[str] = []
+        """Ids that a new run must not get. After the clock was set back, earlier runs may hold those to come."""
 
     @property
     def run(self) -> Run | None:
@@ -47,11 +49,13 @@ class Operator:
 
     def snapshot(self) -> dict[str, Any]:
         closed = self.closed and asdict(self.closed)
-        return {"runs": [asdict(run) for run in self.runs], "closed": closed, "armed": self.arming.command}
+        runs = [asdict(run) for run in self.runs]
+        return {"runs": runs, "closed": closed, "armed": self.arming.command, "taken": self.taken}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         self.runs[:] = [_stored_run(run) for run in saved["runs"]]
         self.closed = saved["closed"] and _stored_run(saved["closed"])
+        self.taken = saved.get("taken", [])
         self.arming.restore(saved.get("armed"))
 
     def execute(self, given: object, now: int) -> list[Event]:
@@ -61,7 +65,7 @@ class Operator:
         origin = validated(commands.Origin, given.get(ORIGIN, {}), name)
         as_given = {key: value for key, value in given.items() if key != ORIGIN}
         arguments = {key: value for key, value in as_given.items() if key != "command"}
-        data = {"command": as_given, **origin.model_dump(exclude_defaults=True)}
+        data = {"command": as_given, **origin.model_dump(exclude_defaults=True, exclude={"run"})}
         elapsed = self.elapsed(now)
         if name not in commands.COMMANDS:
             runner = self._addressed(name, arguments.pop("station", None))
@@ -131,20 +135,19 @@ class Operator:
 
     def _start(self, command: commands.Start, origin: commands.Origin, now: int) -> str:
         self._check_start(command)
-        id = self._new_id(now)
+        id = origin.run or self._new_id(now)
         operator = command.operator or origin.by
         self.runs.append(Run(id, now, None, command.specimen, operator, dict(command.fields), dict(command.settings)))
         self.arming.restore(None)
         return f"Run {id} started."
 
     def _new_id(self, now: int) -> str:
-        """The time of the start, and a number if the last run began in the same second."""
+        """The time of the start, and a number if another run began in the same second."""
         stamp = datetime.fromtimestamp(max(0, now // SECOND), UTC).strftime("%Y%m%d-%H%M%S")
         last = self.runs[-1] if self.runs else self.closed
-        if not last or not last.id.startswith(stamp):
-            return stamp
-        number = int(last.id[len(stamp) + 1 :] or 1)
-        return f"{stamp}-{number + 1}"
+        used = [*self.taken, last.id] if last else self.taken
+        numbers = [int(id[len(stamp) + 1 :] or 1) for id in used if id.startswith(stamp)]
+        return f"{stamp}-{max(numbers) + 1}" if numbers else stamp
 
     def _about_the_start(self) -> dict[str, Any]:
         """The run, and what a report cannot learn from the run's own stretch of the recording."""

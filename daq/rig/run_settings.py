@@ -29,10 +29,8 @@ def station_with(rig: Rig, name: str, given: Mapping[str, Any]) -> Station[Any, 
     table = copy.deepcopy(plan.table)
     for key, value in given.items():
         _lay_over(table, key.split("."), value)
+    settings = rig.station_settings(name, table)
     problems = Problems()
-    settings = problems.validate(plan.method.settings_model, table, name)
-    problems.check()
-    assert settings is not None
     sensors = {channel.name: channel.response for channel in rig.channels.values()}
     with problems.at(name):
         station = plan.method(name, settings, sensors)

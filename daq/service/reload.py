@@ -1,6 +1,7 @@
 """Watches the rig file, and checks an edited one before the service takes it up."""
 
 import asyncio
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +14,6 @@ from daq.rig import Rig, load_rig
 from daq.rig.changes import changes
 from daq.rig.problems import validated
 from daq.rig.run_settings import check_settings
-from daq.rig.text import parse_toml, read_text
 from drivers.errors import InputError
 
 LOOK_EVERY = 2.0  # real seconds
@@ -27,6 +27,7 @@ class Reloader:
         self._acquisition = acquisition
         self._on_disk: str | None = acquisition.rig.hash
         self._error: str | None = None
+        self._lists = acquisition.rig.lists
 
     def health(self) -> dict[str, Any]:
         rig = self._acquisition.rig
@@ -38,7 +39,7 @@ class Reloader:
         seen = None
         while True:
             await asyncio.sleep(LOOK_EVERY)
-            if file and (written := await asyncio.to_thread(_written, file)) != seen:
+            if file and (written := await asyncio.to_thread(_written, [file, *self._lists])) != seen:
                 seen = written
                 with suppress(InputError):
                     await asyncio.to_thread(self._load)
@@ -74,6 +75,7 @@ class Reloader:
             raise
         self._on_disk = rig.hash
         self._error = None
+        self._lists = rig.lists
         return rig
 
     def _check(self, new: Rig) -> None:
@@ -102,16 +104,11 @@ class Reloader:
         return text
 
 
-def _written(file: Path) -> list[tuple[int, int]]:
-    """The time and size of a rig file and of its channel lists, as far as they can be found."""
+def _written(files: Iterable[Path]) -> list[tuple[int, int]]:
+    """The time and size of each file that is there."""
     found = []
-    with suppress(InputError, OSError, TypeError, ValueError):
-        found.append(_stamp(file))
-        for name in parse_toml(read_text(file), file.name).get("channel_lists", ()):
-            found.append(_stamp(file.parent / name))
+    for file in files:
+        with suppress(OSError):
+            status = file.stat()
+            found.append((status.st_mtime_ns, status.st_size))
     return found
-
-
-def _stamp(file: Path) -> tuple[int, int]:
-    status = file.stat()
-    return status.st_mtime_ns, status.st_size

@@ -109,16 +109,21 @@ class Service:
     async def _reload(self) -> None:
         while True:
             rig = await self._reloader.wanted.get()
-            async with self._restarting:
-                await self._take_up(rig)
+            await self._take_up(rig)
+
+    async def _start_anew(self) -> None:
+        """With the rig in force, as when a corrected clock is taken up."""
+        await self._take_up(self.rig)
 
     async def _take_up(self, rig: Rig) -> None:
         """A rig that loads may still fail to start, as without its password. Then the one before is started again."""
         before = self.rig
-        failure = await self._restart(rig)
-        if failure:
-            while await self._restart(before) and not self._stopping:
+        async with self._restarting:
+            self.acquisition.restarting = True
+            failure = await self._restart(rig)
+            while failure and await self._restart(before) and not self._stopping:
                 await asyncio.sleep(RETRY_AFTER)
+        if failure:
             text = f"The edited rig could not be started, so the one before is in force: {failure}"
         else:
             text = "The edited rig is in force."

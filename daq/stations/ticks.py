@@ -11,6 +11,7 @@ A result must not depend on how ticks are cut into blocks. So add along either a
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import Any, Protocol
 
 import numpy as np
@@ -23,6 +24,7 @@ from drivers.clock import micros
 from drivers.quality import Bools, Flag, Floats, Ints, flag_where
 
 NUDGE = 1e-4
+OUTVOTED = Flag.DISAGREEMENT.value
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,14 @@ class Signal:
         return np.isfinite(self.nominal)
 
     def flagged(self, condition: Bools, flag: Flag) -> "Signal":
+        if not np.count_nonzero(condition):
+            return self
         return Signal(self.value, self.flags | flag_where(condition, flag))
 
     def withheld(self, condition: Bools, flag: Flag) -> "Signal":
         """Missing, for the reason `flag`, wherever `condition` holds."""
+        if not np.count_nonzero(condition):
+            return self
         return Signal(np.where(condition, np.nan, self.value), self.flags | flag_where(condition, flag))
 
 
@@ -60,15 +66,15 @@ def average(signals: Sequence[Signal]) -> Signal:
     """The mean of those that are present, `degraded` where some are not. One that others outvote is left out."""
     if len(signals) == 1:
         return signals[0]
+    total = reduce(np.add, [signal.value for signal in signals])
+    reasons = reduce(np.bitwise_or, [signal.flags for signal in signals])
+    if np.count_nonzero(np.isfinite(total[0])) == len(reasons) and not np.count_nonzero(reasons & OUTVOTED):
+        return Signal(total / len(signals), reasons)
     values = np.array([signal.value for signal in signals])
     flags = np.array([signal.flags for signal in signals])
     present = np.isfinite(values[:, 0])
-    reasons = np.bitwise_or.reduce(flags)
-    if reasons.any():
-        agreeing = present & (flags & Flag.DISAGREEMENT.value == 0)
-        present = np.where(agreeing.any(axis=0), agreeing, present)
-    if present.all():
-        return Signal(values.cumsum(axis=0)[-1] / len(signals), reasons)
+    agreeing = present & (flags & OUTVOTED == 0)
+    present = np.where(agreeing.any(axis=0), agreeing, present)
     count = present.sum(axis=0)
     total = np.where(present[:, None], values, 0.0).cumsum(axis=0)[-1]
     kept = np.bitwise_or.reduce(flags * present) | flag_where(count < len(signals), Flag.DEGRADED)
