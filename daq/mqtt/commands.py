@@ -34,7 +34,7 @@ class Commands:
             if isinstance(command, dict) and isinstance(command.get("id"), str | int):
                 echo["id"] = command.pop("id")
             self._count()
-            return {"ok": True, **self._acquisition.command(command).payload(), **echo}
+            return {"ok": True, **self._acquisition.command(command, route="mqtt").payload(), **echo}
         except InputError as error:
             return {"ok": False, "error": str(error), **echo}
 

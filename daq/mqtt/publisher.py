@@ -38,7 +38,7 @@ class Publisher(Listener):
         self._root = f"fluedaq/{rig.name}"
         self._link = link_factory(rig, url)
         self._outbox, self._commands = Outbox(self._root), Commands(acquisition)
-        self._backlog = Backlog(recorder.folder, rig, acquisition.pipeline.now)
+        self._backlog = Backlog(recorder.folder, rig, acquisition.readout.now)
         self._alarms_are_stale = False
         self._outage = False
         """Until the first attempt has failed, frames wait for it."""
@@ -48,7 +48,7 @@ class Publisher(Listener):
     def health(self) -> dict[str, Any]:
         owed = self._backlog.seconds
         if self._outage:
-            owed += (self._acquisition.pipeline.now - self._backlog.settled.since) / SECOND
+            owed += (self._acquisition.readout.now - self._backlog.settled.since) / SECOND
         return {
             "url": self.url,
             "connected": self.connected,
@@ -64,7 +64,7 @@ class Publisher(Listener):
         if self._outage:
             self.held_back += count
         elif count:
-            self._outbox.put(self._acquisition.pipeline.now, count, _messages(results))
+            self._outbox.put(self._acquisition.readout.now, count, _messages(results))
             self._outbox.pump()
             self._relieve()
 
@@ -80,7 +80,7 @@ class Publisher(Listener):
         """Stay connected until cancelled."""
         pause, acquisition = 0.0, self._acquisition
         options = {
-            "identifier": f"fluedaq-{acquisition.rig.name}-{acquisition.pipeline.boot}",
+            "identifier": f"fluedaq-{acquisition.rig.name}-{acquisition.readout.boot}",
             "will": aiomqtt.Will(f"{self._root}/status", OFFLINE, qos=1, retain=True),
             "protocol": aiomqtt.ProtocolVersion.V5 if self._version_5 else aiomqtt.ProtocolVersion.V311,
         }
@@ -109,6 +109,8 @@ class Publisher(Listener):
         """Blocks."""
         self._backlog.save()
 
+    close = save
+
     async def _session(self, link: Link) -> None:
         acquisition, outbox = self._acquisition, self._outbox
         if self._outage:
@@ -133,9 +135,10 @@ class Publisher(Listener):
             raise
 
     def _state_alarms(self) -> None:
-        pipeline, self._alarms_are_stale = self._acquisition.pipeline, False
-        if states := list(pipeline.board.states.values()):
-            self._outbox.put(pipeline.now, len(states), _messages(Results(alarms=states)))
+        readout = self._acquisition.readout
+        self._alarms_are_stale = False
+        if states := list(readout.alarms.values()):
+            self._outbox.put(readout.now, len(states), _messages(Results(alarms=states)))
         self._outbox.pump()
 
     async def _watch(self) -> None:
@@ -147,7 +150,7 @@ class Publisher(Listener):
             if self._alarms_are_stale:
                 self._state_alarms()
             outbox.send(("health", orjson.dumps(acquisition.health()), True))
-            self._backlog.review(outbox.unconfirmed(acquisition.pipeline.now), outbox.heard)
+            self._backlog.review(outbox.unconfirmed(acquisition.readout.now), outbox.heard)
             await asyncio.sleep(1)
 
     async def keep_saving(self) -> None:
@@ -169,16 +172,16 @@ class Publisher(Listener):
             if topic == "status" and payload == OFFLINE:  # the will of an earlier start may come late
                 outbox.send(("status", ONLINE, True))
             elif topic.startswith("alarms/") and payload and message.retain:
-                if topic.removeprefix("alarms/") not in acquisition.pipeline.board.states:
+                if topic.removeprefix("alarms/") not in acquisition.readout.alarms:
                     outbox.send((topic, b"", True))  # an earlier rig's, which nothing would ever clear
             elif topic == "commands" and acquisition.rig.mqtt.commands:
                 reply = self._commands.answer(payload, message.retain)
                 if reply:
-                    outbox.put(acquisition.pipeline.now, 1, iter([("replies", to_json(reply).encode(), False)]))
+                    outbox.put(acquisition.readout.now, 1, iter([("replies", to_json(reply).encode(), False)]))
                     outbox.pump()
 
     async def _leave(self, link: Link) -> None:
-        now = self._acquisition.pipeline.now
+        now = self._acquisition.readout.now
         self._outbox.put(now, 1, iter([("status", OFFLINE, True)]))
         self._outbox.pump()
         while not self._outbox.idle:
