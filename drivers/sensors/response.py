@@ -12,16 +12,23 @@ from drivers.units import Unit
 
 @dataclass(frozen=True)
 class Accuracy:
-    """Standard uncertainty: hypot(absolute, max(floor, relative * |value + origin|)). All zero means unknown."""
+    """Standard uncertainty: hypot(absolute, max(floor, relative * |value + origin|, lines)). All zero is unknown."""
 
     absolute: float = 0.0
     relative: float = 0.0
     floor: float = 0.0
     origin: float = 0.0
+    lines: tuple[tuple[float, float], ...] = ()
+    """Each is an intercept and a slope against the value, for tolerances that widen towards one end."""
 
     @property
     def known(self) -> bool:
         return bool(self.absolute or self.relative or self.floor)
+
+    def at(self, value: float) -> float:
+        """The standard uncertainty of one value."""
+        lines = (intercept + slope * value for intercept, slope in self.lines)
+        return math.hypot(self.absolute, max(self.floor, self.relative * abs(value + self.origin), *lines))
 
 
 class Curve(Protocol):

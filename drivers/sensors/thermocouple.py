@@ -3,14 +3,14 @@
 import math
 from dataclasses import dataclass
 from functools import cache
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 import numpy as np
-import thermocouple_its90
 from pydantic import BeforeValidator
 
 from drivers.errors import InputError
 from drivers.quality import Flag, Floats
+from drivers.sensors.its90 import millivolts
 from drivers.sensors.response import Accuracy, Response
 from drivers.settings import Settings
 from drivers.units import Unit, quantity, unit
@@ -22,7 +22,7 @@ RANGES = {
 }  # fmt: skip
 Grade = Literal["standard", "special", "class1", "class2"]
 # Limits of error for new wire: kelvin, or a share of the Celsius reading if that is larger.
-# ASTM E230 standard and special, then IEC 60584-1 classes 1 and 2.
+# ASTM E230 standard and special, then IEC 60584-1 classes 1 and 2. Type B has no class 1, and gets class 2's.
 _BASE_METAL = ((2.2, 0.0075), (1.1, 0.004), (1.5, 0.004), (2.5, 0.0075))
 _PLATINUM = ((1.5, 0.0025), (0.6, 0.001), (1.0, 0.001), (1.5, 0.0025))
 TOLERANCES = {
@@ -31,6 +31,8 @@ TOLERANCES = {
     "T": ((1.0, 0.0075), (0.5, 0.004), (0.5, 0.004), (1.0, 0.0075)),
     "J": _BASE_METAL, "K": _BASE_METAL, "N": _BASE_METAL, "R": _PLATINUM, "S": _PLATINUM,
 }  # fmt: skip
+# Below 0 degC, ASTM's limits are a larger share of the reading. It has no special limits there.
+COLD_SHARES = {"E": 0.01, "K": 0.02, "T": 0.015}
 JUNCTION_RANGE = (-50.0, 150.0)
 
 
@@ -38,8 +40,7 @@ JUNCTION_RANGE = (-50.0, 150.0)
 def _table(letter: str) -> tuple[Floats, Floats]:
     """Celsius and millivolts in steps of 1 K, which interpolate to about 0.002 K."""
     celsius = np.arange(0 if letter == "B" else RANGES[letter][0], RANGES[letter][1] + 1.0)
-    reference = thermocouple_its90.get(letter)
-    return celsius, np.array([reference.emf(float(t)) for t in celsius])
+    return celsius, np.array([millivolts(letter, t) for t in celsius.tolist()])
 
 
 @dataclass(frozen=True)
@@ -75,10 +76,21 @@ class Thermocouple(Settings):
     def junction_channel(self) -> str | None:
         return self.cold_junction if self.cold_junction and self.cold_junction[0].isalpha() else None
 
+    def tolerance(self) -> Accuracy:
+        """The wire's limits of error, taken as rectangular."""
+        floor, share = TOLERANCES[self.letter][get_args(Grade).index(self.grade)]
+        lines = []
+        if self.letter in COLD_SHARES and self.grade in ("standard", "special"):
+            lines.append((0.0, -COLD_SHARES[self.letter]))
+        if self.letter in "RS" and self.grade == "class1":  # 1 K up to 1100 degC, then 0.003 K more for each kelvin
+            lines.append((1 - 0.003 * 1100, 0.003))
+        root = math.sqrt(3)
+        standard = tuple((intercept / root, slope / root) for intercept, slope in lines)
+        return Accuracy(floor=floor / root, relative=share / root, lines=standard)
+
     def response(self, raw: Unit) -> Response:
         celsius = unit("degC")
-        floor, share = TOLERANCES[self.letter][("standard", "special", "class1", "class2").index(self.grade)]
-        accuracy = Accuracy(floor=floor / math.sqrt(3), relative=share / math.sqrt(3))
+        accuracy = self.tolerance()
         # Inputs with burn-out detection drive an open thermocouple to a rail, up or down.
         failures = (Flag.OPEN_THERMOCOUPLE, Flag.OPEN_THERMOCOUPLE)
         if raw.dimension == celsius.dimension:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -10,13 +10,14 @@ from pydantic import Field, model_validator
 from drivers.errors import InputError
 from drivers.quality import Flag, Floats
 from drivers.sensors.response import Accuracy, Curve, Response
-from drivers.settings import Amount, Fraction, Quantity, Settings, written
+from drivers.settings import Amount, Fraction, Measured, Quantity, Settings, TemperatureRise, written
 from drivers.units import Unit, channel_unit, describe, unit
 
 # NAMUR NE 43 as fractions of a 4-20 mA span: 3.6 and 21 mA mean failure, 3.8 to 20.5 mA is a measurement.
 NE43_FAILURE = (-0.4 / 16, 17 / 16)
 NE43_NOMINAL = (-0.2 / 16, 16.5 / 16)
 SLACK = 1e-7  # so that a level is met exactly, whatever the rounding of the input's scale
+PerKelvin = Annotated[float, Measured("%/K", positive=True)]
 
 
 @dataclass(frozen=True)
@@ -55,11 +56,19 @@ class Transducer(Settings):
     """A calibration as [signal, value] pairs."""
     accuracy: Fraction | None = Field(default=None, gt=0, lt=1)
     """The data sheet's limit of error as a share of the span, such as `"0.5 %"`; taken as rectangular."""
+    thermal_effect: PerKelvin | None = None
+    """The data sheet's further error for each kelvin, as a share of the span, such as `"0.06 %/K"`."""
+    temperature_change: TemperatureRise = Field(default=written("0 K"), ge=0, le=200)
+    """How far the transducer's own temperature may be from that at its calibration. Goes with `thermal_effect`."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> "Transducer":
         if self.polynomial and self.table:
             raise InputError("give a polynomial or a table, not both.")
+        if self.temperature_change and not self.thermal_effect:
+            raise InputError('temperature_change needs the data sheet\'s thermal_effect, such as "0.06 %/K".')
+        if "thermal_effect" in self.model_fields_set and "temperature_change" not in self.model_fields_set:
+            raise InputError('thermal_effect needs a temperature_change, such as "5 K".')
         for key, (low, high) in (("range", self.range), ("signal", self.signal)):
             if low.to(high.unit) == high.number:
                 raise InputError(f"the two ends of {key} are the same.")
@@ -67,6 +76,10 @@ class Transducer(Settings):
 
     def data_sheet(self, span: float) -> Accuracy:
         return Accuracy(absolute=(self.accuracy or 0.0) * span / math.sqrt(3))
+
+    def _with_thermal_effect(self, accuracy: Accuracy, span: float) -> Accuracy:
+        thermal = (self.thermal_effect or 0.0) * self.temperature_change * span / math.sqrt(3)
+        return replace(accuracy, absolute=math.hypot(accuracy.absolute, thermal))
 
     def response(self, raw: Unit) -> Response:
         if raw.dimension != self.signal[1].unit.dimension:
@@ -89,7 +102,7 @@ class Transducer(Settings):
             usable=(bottom + (failure[0] + SLACK) * width, bottom + (failure[1] - SLACK) * width),
             failures=(Flag.OPEN_LOOP if live_zero else Flag.UNDER_RANGE, Flag.OVER_RANGE),
             nominal=(bottom + (nominal[0] - SLACK) * width, bottom + (nominal[1] + SLACK) * width),
-            accuracy=self.data_sheet(span),
+            accuracy=self._with_thermal_effect(self.data_sheet(span), span),
             span=span,
             zero_limit=0.01 * span,
         )
@@ -132,7 +145,9 @@ class Setra267(Manometer):
     type: Literal["setra267"]  # type: ignore[assignment]
     """The sensor model."""
     accuracy: Fraction | None = Field(default=written("0.4 %"), gt=0, lt=1)
-    """Of the span. Linearity (0.38 %), hysteresis (0.1 %) and repeatability (0.05 %) are added to it."""
+    """Of the span, as ordered: 1 % for a 267MR. Linearity, hysteresis and repeatability (0.4 %) are added to it."""
+    thermal_effect: PerKelvin | None = written("0.06 %/K")
+    """The further error for each kelvin of `temperature_change`, as a share of the span."""
 
     def data_sheet(self, span: float) -> Accuracy:
         # The terms of ATF's technical reference on averaging velocity probes, each rectangular.
