@@ -124,6 +124,8 @@ class Driver(ABC, Generic[SettingsT, InputT]):
     """True where the device sets the pace, so that `read` waits for what it sends next."""
     identity = ""
     """What the device says it is, where `connect` can ask."""
+    warnings: Sequence[str] = ()
+    """What the user should know although the device works. `fluedaq check` prints each, and the log has it once."""
 
     def __init__(self, name: str, settings: SettingsT, inputs: Mapping[str, InputT], environment: Environment) -> None:
         self.name = name

@@ -35,6 +35,7 @@ class Poller:
         self._recent: deque[tuple[int, int]] = deque(maxlen=50)
         self._last_time = 0
         self._logged: dict[str, float] = {}
+        self._warned: set[str] = set()
 
     def health(self) -> dict[str, Any]:
         rate = 0.0
@@ -49,6 +50,7 @@ class Poller:
             "scans": self.scans,
             "missed": self.missed,
             "identity": self.driver.identity,
+            "warnings": list(self.driver.warnings),
         }
 
     async def run(self) -> None:
@@ -118,6 +120,7 @@ class Poller:
                 self.scans += len(block.time)
                 self._recent.append((int(block.arrived[-1]), self.scans))
                 self._deliver(block)
+                self._log_warnings()
             _stop_if_cancelled()
             if self.driver.streaming:
                 await asyncio.sleep(0)
@@ -147,6 +150,12 @@ class Poller:
         flags = np.zeros(shape, np.int64) if reading.flags is None else np.array(reading.flags, dtype=np.int64)
         values = np.array(reading.values, dtype=np.float64).reshape(shape)
         return RawBlock(self.driver.name, time, np.full(len(time), now), values, flags.reshape(shape))
+
+    def _log_warnings(self) -> None:
+        for warning in self.driver.warnings:
+            if warning not in self._warned:
+                self._warned.add(warning)
+                log.warning("%s: %s", self.driver.name, warning)
 
     def _report(self, error: Exception) -> None:
         self.errors += 1

@@ -1,5 +1,6 @@
 """An NI device and its inputs in the rig file."""
 
+import math
 import re
 from typing import Annotated, ClassVar, Literal
 
@@ -8,13 +9,17 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from drivers.base import DeviceSettings
 from drivers.errors import InputError
 from drivers.sensors.thermocouple import RANGES
-from drivers.settings import PositiveDuration, Quantity, Rate, Settings, written
+from drivers.settings import Measured, PositiveDuration, Quantity, Rate, Settings, written
 from drivers.units import unit
 
 READS_A_SECOND = 10  # NI's advice; thousands of small reads overflow a device
 JITTER = 0.4  # seconds allowed for USB transfers, the network and a busy computer
 GRPC_PORT = 31763
-RAW_UNITS = {"voltage": "V", "current": "mA", "thermocouple": "degC"}
+RAW_UNITS = {"voltage": "V", "current": "mA", "thermocouple": "degC", "resistance": "ohm"}
+USUAL_LIMITS = {"voltage": (-10.0, 10.0), "current": (-20.0, 20.0), "resistance": (0.0, 400.0)}
+OWN_KEYS = {"terminals": "voltage", "letter": "thermocouple", "wires": "resistance", "excitation": "resistance"}
+FASTEST_ON_DEMAND = 100.0  # Hz
+COLDEST_TYPE_B = 250.0  # degC; NI scales by NIST's inverse polynomials, and type B's begin here
 
 
 def server_address(given: str) -> str:
@@ -38,13 +43,23 @@ class NiSettings(DeviceSettings):
     """How long overdue samples are waited for."""
     buffer: PositiveDuration = Field(default=written("30 s"), ge=0.5, le=600)
     """How long NI-DAQmx keeps samples that have not been read. A longer stall is a gap."""
-    adc_timing: Literal["auto", "high_resolution", "high_speed"] = "auto"
+    adc_timing: Literal["auto", "high_resolution", "high_speed", "best_50_hz_rejection", "best_60_hz_rejection"] = (
+        "auto"
+    )
     """For modules with a choice, such as the 9213. `auto` takes high resolution where that keeps up with `rate`."""
+    timing: Literal["auto", "on_demand"] = "auto"
+    """`on_demand` reads each scan by itself, timed by the computer. `auto` does so where there is no sample clock."""
 
     @field_validator("server")
     @classmethod
     def _is_address(cls, server: str | None) -> str | None:
         return None if server is None else server_address(server)
+
+    @model_validator(mode="after")
+    def _can_be_polled(self) -> "NiSettings":
+        if self.timing == "on_demand" and self.rate > FASTEST_ON_DEMAND:
+            raise InputError(f"rate is {self.rate:g} Hz, and the limit on demand is {FASTEST_ON_DEMAND:g} Hz.")
+        return self
 
     @property
     def block(self) -> int:
@@ -60,16 +75,20 @@ class NiInput(Settings):
 
     channel: str
     """The physical channel, as NI MAX and `fluedaq scan` name it: `cDAQ1Mod1/ai0`."""
-    type: Literal["voltage", "current", "thermocouple"]
-    """What is measured. The signal is in V, mA or degC."""
+    type: Literal["voltage", "current", "thermocouple", "resistance"]
+    """What is measured. The signal is in V, mA, degC or ohm."""
     range: tuple[Quantity, Quantity] | None = None
-    """The signal's limits, which choose the module's range. By default ±10 V, ±20 mA, or all of the thermocouple's."""
+    """The signal's limits, which choose the module's range. By default ±10 V, ±20 mA, 400 ohm or the thermocouple's."""
     terminals: Literal["differential", "rse", "nrse", "pseudo_differential"] | None = None
     """How a voltage is wired. It has no default: the wrong one gives a believable wrong number."""
     letter: (
         Annotated[Literal["B", "E", "J", "K", "N", "R", "S", "T"], BeforeValidator(lambda v: str(v).upper())] | None
     ) = None
     """The thermocouple's type. The module's own cold junction is used."""
+    wires: Literal[2, 3, 4] | None = None
+    """How a resistance is wired. It has no default: the wrong one gives a believable wrong number."""
+    excitation: Annotated[float, Measured("mA", positive=True)] = written("1 mA")
+    """The current that the module sends through a resistance. The default is the 9217's."""
 
     @field_validator("channel")
     @classmethod
@@ -84,11 +103,13 @@ class NiInput(Settings):
             raise InputError('say how the voltage is wired: terminals = "differential", "rse" or "nrse".')
         if self.type == "thermocouple" and not self.letter:
             raise InputError('give the thermocouple\'s type, such as letter = "K".')
-        if self.terminals and self.type != "voltage":
-            raise InputError(f"terminals is for a voltage, and this is a {self.type}. Remove it.")
-        if self.letter and self.type != "thermocouple":
-            raise InputError(f"letter is for a thermocouple, and this is a {self.type}. Remove it.")
-        if self.limits[0] >= self.limits[1]:
+        if self.type == "resistance" and not self.wires:
+            raise InputError("say how the resistance is wired: wires = 2, 3 or 4.")
+        for key, kind in OWN_KEYS.items():
+            if key in self.model_fields_set and self.type != kind:
+                raise InputError(f"{key} is for a {kind}, and this is a {self.type}. Remove it.")
+        low, high = self._given_limits
+        if low >= high:
             raise InputError("range must go from the lower limit to the upper.")
         return self
 
@@ -97,14 +118,24 @@ class NiInput(Settings):
         return self.channel.partition("/")[0]
 
     @property
-    def limits(self) -> tuple[float, float]:
-        """In the raw unit."""
+    def _given_limits(self) -> tuple[float, float]:
         if self.range:
             raw = unit(RAW_UNITS[self.type])
             return self.range[0].to(raw), self.range[1].to(raw)
         if self.letter:
             return RANGES[self.letter]
-        return (-10.0, 10.0) if self.type == "voltage" else (-20.0, 20.0)
+        return USUAL_LIMITS[self.type]
+
+    @property
+    def coldest(self) -> float:
+        """Below this a sound thermocouple's value is wrong: type B reads 98 degC in the room."""
+        return COLDEST_TYPE_B if self.letter == "B" else -math.inf
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """What NI-DAQmx is asked for, in the raw unit."""
+        low, high = self._given_limits
+        return max(low, self.coldest), high
 
     @property
     def trusted(self) -> tuple[float, float]:

@@ -13,6 +13,7 @@ from nidaqmx._stubs import nidaqmx_pb2
 from simulators.devices.ni.chassis import CONVERSION, Chassis, DaqmxError, Task, VirtualChannel
 
 CONTINUOUS = 10123
+ON_DEMAND = 10390
 Reply = dict[str, Any]
 
 
@@ -24,7 +25,11 @@ class DeviceServer:
     """`faulty` tells whether the device has a fault of some kind now."""
 
     def __init__(self, chassis: Chassis, faulty: Callable[[str], object], speed: float) -> None:
-        self.chassis, self._faulty, self._speed = chassis, faulty, speed
+        self.chassis = chassis
+        self._faulty = faulty
+        self._speed = speed
+        self.asks_for_size = True
+        """NI's server does, and so uses up a list that can be read once. NI's client on the same computer does not."""
         self.refusals: dict[str, int] = {}
         """Error codes by the name of the call that is to fail."""
         self.calls: Counter[str] = Counter()
@@ -68,9 +73,9 @@ class DeviceServer:
         largest, name = max(abs(request.min_val), abs(request.max_val)), request.name_to_assign_to_channel
         self.chassis.add_channel(self._task(request), kind, request.physical_channel, name, largest, request)
 
-    def _thermocouple(self, request: Any, attribute: int) -> VirtualChannel:
+    def _channel(self, request: Any, attribute: int, *kinds: str) -> VirtualChannel:
         for channel in self._task(request).channels:
-            if (channel.name, channel.kind, request.attribute_raw) == (request.channel, "thermocouple", attribute):
+            if channel.name == request.channel and channel.kind in kinds and request.attribute_raw == attribute:
                 return channel
         raise DaqmxError(-200452)
 
@@ -118,14 +123,17 @@ class DeviceServer:
     def CreateAIThrmcplChan(self, request: Any) -> None:
         self._add("thermocouple", request)
 
+    def CreateAIResistanceChan(self, request: Any) -> None:
+        self._add("resistance", request)
+
     def SetChanAttributeInt32(self, request: Any) -> None:
-        channel = self._thermocouple(request, 0x29F9)
+        channel = self._channel(request, 0x29F9, "thermocouple", "resistance")
         if request.value_raw not in CONVERSION:
             raise DaqmxError(-200077)
         channel.adc_timing = request.value_raw
 
     def SetChanAttributeBool(self, request: Any) -> None:
-        self._thermocouple(request, 0x2F72).detects_open = request.value
+        self._channel(request, 0x2F72, "thermocouple").detects_open = request.value
 
     def CfgSampClkTiming(self, request: Any) -> None:
         task = self._task(request)
@@ -135,7 +143,13 @@ class DeviceServer:
     def SetBufferAttributeUInt32(self, request: Any) -> None:
         self._task(request).buffer = request.value
 
+    def SetTimingAttributeInt32(self, request: Any) -> None:
+        if request.attribute_raw != 0x1347:
+            raise DaqmxError(-200452)
+        self._task(request).clocked = request.value_raw != ON_DEMAND
+
     def GetTimingAttributeDouble(self, request: Any) -> Reply:
+        self.chassis.verify(self._task(request))
         return self._attribute(request, {0x1344: lambda: self._task(request).rate})
 
     def StartTask(self, request: Any) -> None:
@@ -181,6 +195,6 @@ class DeviceServer:
     def GetReadAttributeString(self, request: Any) -> Reply:
         task = self._task(request)
         names, task.latched = task.latched, None
-        if names is None:
+        if names is None or self.asks_for_size:
             raise DaqmxError(-201194)
         return self._attribute(request, {0x2A97: lambda: ", ".join(names)})

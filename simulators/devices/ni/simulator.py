@@ -19,7 +19,7 @@ ABORTS = {"unplugged": -88709, "transfer_aborted": -50405, "overflow": -200279}
 
 
 class NiSimulator(ServerDevice):
-    """Has the channels that the rig names, on a 9205, a 9203 or a 9214. Samples are held between looks at the plant."""
+    """Has the channels that the rig names, on a 9205, 9203, 9214 or 9217. Samples are held between looks."""
 
     fault_kinds: ClassVar = {
         "mute": "the server stays connected, and answers nothing",
@@ -35,7 +35,9 @@ class NiSimulator(ServerDevice):
 
             from simulators.devices.ni.service import DeviceServer
         except ImportError:
-            raise InputError("simulating an NI device needs the extra `ni`: pip install 'fluedaq[ni]'") from None
+            raise InputError(
+                'simulating NI needs the extra `ni`: run pip install ".[ni]" in fluedaq\'s folder.'
+            ) from None
         # The server's threads cannot share the simulation's clock, which is not thread-safe.
         origin, ticks, speed = self.clock.now(), time.perf_counter(), self.clock.speed
         inputs = [cast(NiInput, channel.input) for channel in self.device.channels]

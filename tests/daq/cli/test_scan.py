@@ -57,4 +57,4 @@ async def test_without_a_device_it_lists_ports_and_ni_devices(capsys):
     async with Simulation(example_rig("hood-ni")) as simulation:
         await asyncio.to_thread(scan, ni_server=simulation.addresses["chassis"]["server"])
     printed = capsys.readouterr().out
-    assert printed.startswith("Serial ports:") and "cDAQ1Mod2" in printed.partition("NI devices:")[2]
+    assert printed.startswith("Serial ports:") and "cDAQ1Mod1" in printed.partition("NI devices:")[2]

@@ -181,7 +181,6 @@ SET_UP = [
     "StartTask",
     "ReadAnalogF64",
     "GetReadAttributeUInt32",
-    "GetReadAttributeBool",
 ]
 
 
@@ -224,6 +223,7 @@ async def test_row_21_a_task_left_on_the_server_is_cleared_and_one_in_use_is_not
 @pytest.mark.parametrize("reads", [2300.0, 0.0], ids=["railed", "zero"])
 async def test_row_22_an_open_thermocouple_is_never_a_plain_number(reads):
     async with chassis() as top, top.polling():
+        top.devices["ni"].service.asks_for_size = False
         top.devices["ni"].chassis.open_reads = reads
         await top.reads("hot", HOT)
         first = top.pollers["ni"].scans
@@ -237,9 +237,37 @@ async def test_row_22_an_open_thermocouple_is_never_a_plain_number(reads):
     assert values[~np.isnan(values)] == HOT
 
 
-async def test_row_22_a_module_without_the_status_is_judged_by_its_rail():
+async def test_an_open_thermocouple_behind_nis_server_costs_no_scan():
     async with chassis() as top, top.polling():
-        top.devices["ni"].service.refusals = {"GetReadAttributeBool": -200452}
+        await top.reads("hot", HOT)
+        top.plant.fault("hot", "open")
+        for _ in range(3):
+            await top.reads("hot", ("open_thermocouple",))
+        assert top.latest("warm") == approx(60, abs=1e-3)
+        top.plant.clear()
+        await top.reads("hot", HOT)
+        calls = top.devices["ni"].service.calls
+
+    assert (calls["StartTask"], calls["GetReadAttributeString"], top.pollers["ni"].errors) == (1, 1, 0)
+    assert not top.all("ni").flags[[0, 1, 3]].any()
+
+
+async def test_row_22_an_open_thermocouple_that_is_neither_named_nor_railed_puts_all_in_doubt():
+    async with chassis() as top, top.polling():
+        top.devices["ni"].chassis.open_reads = 0.0
+        top.plant.fault("hot", "open")
+        await top.reads("hot", 0.0)
+        await top.reports("ni", "reports an open thermocouple")
+
+    block = top.all("ni")
+    assert (block.flags[2, block.values[2] == 0] == Flag.SUSPECT).all()
+    assert block.flags[:, -1].tolist() == [0, 0, Flag.SUSPECT, Flag.SUSPECT]
+
+
+@pytest.mark.parametrize("code", [-200452, -201194, -200077])
+async def test_row_22_a_module_without_the_status_is_judged_by_its_rail(code):
+    async with chassis() as top, top.polling():
+        top.devices["ni"].service.refusals = {"GetReadAttributeBool": code}
         top.plant.fault("hot", "open")
         await top.reads("hot", ("open_thermocouple",))
         assert top.pollers["ni"].errors == 0
@@ -262,6 +290,57 @@ async def test_a_reserved_module_names_the_likely_owner():
             await top.once("ni")
 
 
+async def test_all_of_nis_error_text_is_kept_with_the_rigs_channel_name():
+    async with chassis() as top:
+        top.devices["ni"].chassis.largest_voltage = 5.0
+        with pytest.raises(DeviceError) as caught:
+            await top.once("ni")
+    details = "Property: DAQmx_AI_Max. Requested Value: 10.0. Maximum Value: 5.0. Channel Name: volts."
+    assert details in str(caught.value)
+
+
+@pytest.mark.parametrize(("code", "advice"), [(-201388, "reserve it"), (-201420, "Another"), (-201252, "cable")])
+async def test_a_network_chassis_gets_advice(code, advice):
+    async with chassis() as top:
+        top.devices["ni"].service.refusals = {"StartTask": code}
+        with pytest.raises(DeviceError, match=advice):
+            await top.once("ni")
+
+
+async def test_type_b_starts_and_gives_no_value_below_its_polynomial():
+    async with bench_top(text().replace('"N"', '"B"'), VALUES) as top, top.polling():
+        await top.reads("warm", ("under_range",))
+        top.plant.set("warm", "1500 degC")
+        await top.reads("warm", approx(1500, abs=1e-3))
+
+
+@pytest.mark.parametrize("extra", ["", 'timing = "on_demand"'])
+async def test_a_device_without_a_sample_clock_is_read_on_demand(extra):
+    async with chassis("10 Hz", extra) as top:
+        top.devices["ni"].chassis.has_clock = False
+        async with top.polling():
+            await top.reads("hot", HOT)
+            top.plant.set("volts", "2 V")
+            await top.reads("volts", approx(2, abs=4e-4))
+            await until(lambda: len(top.blocks["ni"]) > 4)
+
+    health = top.pollers["ni"].health()
+    assert health["errors"] == 0 and "on demand" in health["identity"]
+    assert np.diff(top.all("ni").time).mean() > 0.05 * SECOND
+
+
+async def test_a_resistance_is_read_with_its_wiring():
+    rig = text().replace('type = "current"', 'type = "resistance", wires = 3')
+    async with bench_top(rig, VALUES | {"loop": "138.51 ohm"}) as top, top.polling():
+        await top.reads("loop", approx(138.51, abs=1e-3))
+        asked = task_of(top).channels[1].request
+        top.plant.fault("loop", "open")
+        await top.reads("loop", ("over_range",))
+    # From NI's C header: three wires, internal excitation, ohms.
+    assert (asked.resistance_config_raw, asked.current_excit_source_raw, asked.units_raw) == (3, 10200, 10384)
+    assert (asked.current_excit_val, asked.max_val) == (0.001, 400)
+
+
 async def test_devices_are_listed():
     async with chassis() as top:
         lines = await asyncio.to_thread(list_devices, top.rig.devices["ni"].settings.server)
@@ -281,7 +360,7 @@ async def test_a_missing_driver_or_extra_is_named(monkeypatch):
     with pytest.raises(DeviceError, match="NI-DAQmx is not installed"):
         list_devices(None)
     monkeypatch.setitem(sys.modules, "nidaqmx", None)
-    with pytest.raises(DeviceError, match=r"fluedaq\[ni\]"):
+    with pytest.raises(DeviceError, match=r'pip install "\.\[ni\]"'):
         await poller.read_once()
 
 
@@ -295,6 +374,8 @@ async def test_a_missing_driver_or_extra_is_named(monkeypatch):
         ('"current"', '"current", range = ["0 V", "5 V"]', "a current is needed"),
         ('"current"', '"current", range = ["20 mA", "0 mA"]', "from the lower limit"),
         ('"current"', '"current", letter = "K"', "letter is for a thermocouple"),
+        ('"current"', '"resistance"', "say how the resistance is wired"),
+        ('"100 Hz"', '"1 kHz"\ntiming = "on_demand"', "the limit on demand is 100 Hz"),
         ('"100 Hz"', '"200 kHz"', "limit is 100000 Hz"),
         ('"100 Hz"', '"100 Hz"\nserver = "http://pc"', "no server address"),
     ],
