@@ -3,6 +3,8 @@
 from daq.stations.base import Alarm, Command, CommandRefused, Output, State, Station, StationSettings
 from daq.stations.criteria import CAVEAT, Criteria, Criterion, declare, unverified
 from daq.stations.display import Chart, Check, Figure, Limit, Plot, Series, Summary, Table, View
+from daq.stations.doubts import DOUBT_ALARM, FROZEN, RAIL, Doubts, Reason, Suspicion
+from daq.stations.evidence import KelvinOrOff, Noise, SecondsOrOff, ShareOrOff, SignalRules, Threshold, at_rail, spans
 from daq.stations.exceedance import Watched, starts_of
 from daq.stations.group import Group
 from daq.stations.inputs import (
@@ -19,6 +21,7 @@ from daq.stations.inputs import (
     Takes,
     TemperatureInput,
 )
+from daq.stations.packed import Packed, nothing
 from daq.stations.procedure import Particular, Procedure, day, particulars_table, verdict
 from daq.stations.runs import Run
 from daq.stations.statistics import Moments, latch, running_total
@@ -39,9 +42,12 @@ from daq.stations.verdicts import (
 
 __all__ = [
     "CAVEAT",
+    "DOUBT_ALARM",
+    "FROZEN",
     "MAX_GAPS",
     "NUDGE",
     "POSSIBLE",
+    "RAIL",
     "TOUCHING",
     "AbsolutePressureInput",
     "Alarm",
@@ -53,6 +59,7 @@ __all__ = [
     "Constant",
     "Criteria",
     "Criterion",
+    "Doubts",
     "Exclude",
     "Factor",
     "Figure",
@@ -61,11 +68,14 @@ __all__ = [
     "FractionInput",
     "Group",
     "Input",
+    "KelvinOrOff",
     "LengthConstant",
     "Limit",
     "MassFlowInput",
     "Moments",
+    "Noise",
     "Output",
+    "Packed",
     "Particular",
     "Past",
     "Peak",
@@ -73,23 +83,30 @@ __all__ = [
     "PressureInput",
     "Procedure",
     "Readings",
+    "Reason",
     "Run",
+    "SecondsOrOff",
     "Series",
+    "ShareOrOff",
     "Signal",
+    "SignalRules",
     "State",
     "Station",
     "StationSettings",
     "Summary",
+    "Suspicion",
     "Table",
     "Takes",
     "TemperatureInput",
     "Thermocouples",
+    "Threshold",
     "Ticks",
     "Total",
     "Uncertain",
     "Verdict",
     "View",
     "Watched",
+    "at_rail",
     "average",
     "channels_of",
     "clock",
@@ -100,10 +117,12 @@ __all__ = [
     "gravest_first",
     "latch",
     "minute",
+    "nothing",
     "outside_run",
     "particulars_table",
     "running_total",
     "signed_root",
+    "spans",
     "split",
     "starts_of",
     "stretch_tables",
