@@ -12,7 +12,7 @@ from daq.rig import Channel
 from drivers.sensors import Thermocouple, Transducer
 from drivers.settings import Amount
 from drivers.units import quantity, unit
-from simulators.plants.base import ROOM_PRESSURE, ROOM_TEMPERATURE, World
+from simulators.plants.base import ROOM_PRESSURE, ROOM_TEMPERATURE, Fault, World
 
 BURN_OUT = math.inf
 """The signal of an open thermocouple. Each device turns it into what it really sends."""
@@ -24,7 +24,13 @@ FAULTS = {
     "drift": "the value drifts by `amount` a minute",
     "saturated": "the output is driven past its upper end",
     "nan": "the input gives no number",
+    "clipped": "the input module passes nothing above `amount`, or above the value of the moment",
+    "reversed": "the leads are swapped: a thermocouple falls from room temperature as it should rise",
+    "detached": "the sensor falls off, and within a minute or two reads the room",
+    "floating": "a broken thermocouple gives arbitrary readings between overloads",
 }
+DETACHING_TIME = 20.0  # s, the time constant of a thermocouple's disc in air
+FLOATING_CYCLE = 20.0  # s, of which the first 70 % are overloads
 
 
 def _si(amount: Amount) -> float:
@@ -41,6 +47,7 @@ class Transmitter:
         self._random = random.Random(f"{world.seed}:{channel.name}")
         self._history: deque[tuple[float, float]] = deque()
         self._last = math.nan
+        self._ceilings: dict[Fault, float] = {}
         response, sensor = channel.response, channel.settings.sensor
         is_temperature = response.unit.dimension == unit("K").dimension
         self._noise = 0.02 if is_temperature else 2e-5 * (response.span or 0.0)
@@ -91,12 +98,12 @@ class Transmitter:
         if not faults:
             self._last = self._sense(0.0)
             return self._last
-        error = 0.0
-        for kind, fault in faults.items():
-            if kind in ("offset", "drift"):
-                size = fault.amount.number * fault.amount.unit.scale if fault.amount else 500 * self._noise
-                error += size * ((world.time - fault.since) / 60 if kind == "drift" else 1)
-        sensed = self._sense(error)
+        sensed = self._sense(sum(self._error(kind, fault) for kind, fault in faults.items()))
+        if floating := faults.get("floating"):
+            sensed = self._float(floating)
+        if clipped := faults.get("clipped"):
+            level = self._encode(_si(clipped.amount)) if clipped.amount else sensed
+            sensed = min(sensed, self._ceilings.setdefault(clipped, level))
         if "nan" in faults:
             return math.nan
         if "open" in faults or "saturated" in faults:
@@ -104,6 +111,27 @@ class Transmitter:
         if "frozen" not in faults or math.isnan(self._last):
             self._last = sensed
         return self._last
+
+    def _error(self, kind: str, fault: Fault) -> float:
+        """What a fault adds to the true value, in SI units."""
+        lasted = self._world.time - fault.since
+        if kind == "reversed":
+            return 2 * (self._idle - self.true)
+        if kind == "detached":
+            return (self._idle - self.true) * (1 - math.exp(-lasted / DETACHING_TIME))
+        size = fault.amount.number * fault.amount.unit.scale if fault.amount else 500 * self._noise
+        if kind == "offset":
+            return size
+        if kind == "drift":
+            return size * lasted / 60
+        return 0.0
+
+    def _float(self, fault: Fault) -> float:
+        cycle, phase = divmod((self._world.time - fault.since) / FLOATING_CYCLE, 1)
+        if phase < 0.7:
+            return self._rail(high=True)
+        level = random.Random(f"{self._world.seed}:{self.channel.name}:{cycle}").uniform(0, 900)
+        return self._encode(ROOM_TEMPERATURE + level)
 
     def _sense(self, error: float) -> float:
         """The signal of a sensor that is off by `error`, in SI units."""

@@ -17,9 +17,11 @@ from daq.stations.inputs import (
     Input,
     LengthConstant,
     MassFlowInput,
+    Names,
     PressureInput,
     Takes,
     TemperatureInput,
+    Wired,
 )
 from daq.stations.packed import Packed, nothing
 from daq.stations.procedure import Particular, Procedure, day, particulars_table, verdict
@@ -27,7 +29,7 @@ from daq.stations.runs import Run
 from daq.stations.statistics import Moments, latch, running_total
 from daq.stations.thermocouples import POSSIBLE, Exclude, Readings, Thermocouples, channels_of
 from daq.stations.ticks import NUDGE, Past, Signal, Ticks, average, derived, signed_root, uncertainty
-from daq.stations.totals import MAX_GAPS, Peak, Total, Uncertain, outside_run, split
+from daq.stations.totals import MAX_GAPS, Peak, Total, Uncertain, joined, outside_run, split
 from daq.stations.verdicts import (
     TOUCHING,
     Finding,
@@ -73,6 +75,7 @@ __all__ = [
     "Limit",
     "MassFlowInput",
     "Moments",
+    "Names",
     "Noise",
     "Output",
     "Packed",
@@ -106,6 +109,7 @@ __all__ = [
     "Verdict",
     "View",
     "Watched",
+    "Wired",
     "at_rail",
     "average",
     "channels_of",
@@ -115,6 +119,7 @@ __all__ = [
     "derived",
     "doubts_of",
     "gravest_first",
+    "joined",
     "latch",
     "minute",
     "nothing",

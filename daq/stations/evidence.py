@@ -97,7 +97,7 @@ class Noise(State):
         lasted = seconds - np.maximum.accumulate(times[:, CHANGES - 1 :], axis=1)[:, 1:]
         found = Stillness(np.zeros(values.shape, bool), np.zeros(values.shape, bool), lasted)
         still = present & (lasted >= (after or math.inf))
-        for row in still.any(axis=1).nonzero()[0].tolist():
+        for row in np.flatnonzero(still.any(axis=1)).tolist():
             for first, end in spans(still[row]):
                 changes = np.isfinite(times[row, : CHANGES + first]).nonzero()[0][-CHANGES:]
                 if len(changes) == CHANGES:

@@ -1,6 +1,7 @@
 """Statistics that a station keeps in its state."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -33,16 +34,19 @@ class Moments(State):
     total: float = 0.0
     squares: float = 0.0
 
-    def add(self, values: Floats) -> None:
-        values = values[np.isfinite(values)]
-        if not len(values):
-            return
-        if not self.count:
-            self.origin = float(values[0])
-        offsets = values - self.origin
-        self.count += len(values)
-        self.total = float(running_total(self.total, offsets)[-1])
-        self.squares = float(running_total(self.squares, offsets * offsets)[-1])
+    def add(self, values: Iterable[float]) -> None:
+        count = self.count
+        origin = self.origin
+        total = self.total
+        squares = self.squares
+        for value in values.tolist() if isinstance(values, np.ndarray) else values:
+            if math.isfinite(value):
+                if not count:
+                    origin = value
+                count += 1
+                total += value - origin
+                squares += (value - origin) * (value - origin)
+        vars(self).update(count=count, origin=origin, total=total, squares=squares)
 
     @property
     def mean(self) -> float | None:
