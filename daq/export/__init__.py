@@ -3,5 +3,6 @@
 from daq.export.contents import Contents
 from daq.export.formats import FORMATS, REPORT_FORMATS, Format
 from daq.export.output import Writer, writing
+from daq.export.shape import Shape
 
-__all__ = ["FORMATS", "REPORT_FORMATS", "Contents", "Format", "Writer", "writing"]
+__all__ = ["FORMATS", "REPORT_FORMATS", "Contents", "Format", "Shape", "Writer", "writing"]

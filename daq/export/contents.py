@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from daq.export.shape import Shape
 from drivers.clock import micros
 from drivers.errors import InputError, suggest
 
@@ -23,6 +24,11 @@ class Series:
         """As a rig file refers to it."""
         return f"{self.source}.{self.name}" if self.station else self.name
 
+    @property
+    def spread_unit(self) -> str:
+        """The unit of its uncertainty. Kelvin, so that no reader adds 273.15 to it."""
+        return "K" if self.unit == "degC" else self.unit
+
 
 @dataclass(frozen=True)
 class Contents:
@@ -36,6 +42,13 @@ class Contents:
     """Whether time counts from 1970."""
     chosen: Sequence[str] = ()
     """The sources to write; all if empty."""
+    start: int | None = None
+    """That of the run, if the data are of one recorded run."""
+    shape: Shape = field(default_factory=Shape)
+
+    @property
+    def has_u(self) -> bool:
+        return not self.raw and not self.shape.values_only
 
     @property
     def sources(self) -> dict[str, dict[str, Any]]:
@@ -50,6 +63,13 @@ class Contents:
                 raise InputError(f"--source: there is no station or device {name!r}. {suggest(name, self.sources)}")
         return replace(self, chosen=tuple(sources) or self.chosen)
 
+    def described(self, source: str, boot: str) -> dict[str, Any]:
+        """A source's entry in the `meta` of that boot."""
+        for meta in self.metas:
+            if meta["boot"] == boot:
+                return dict(meta["sources"][source])
+        return self.sources[source]
+
     def series_of(self, source: str, boot: str | None = None) -> list[Series]:
         """A source's values in one boot, or in any. One whose unit changed with the rig counts as two."""
         metas = [meta for meta in self.metas if meta["boot"] == boot] or self.metas
@@ -63,7 +83,9 @@ class Contents:
 
     @property
     def tick(self) -> int:
-        """The period of the fastest station in microseconds, or 0 with no station."""
+        """The period of the fastest station in microseconds, or 0 if the rows are not a station's ticks."""
+        if self.shape.step:
+            return 0
         rates = [source["rate"] for source in self.sources.values() if source["kind"] == "station"]
         return micros(1 / max(rates)) if rates else 0
 

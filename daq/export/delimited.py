@@ -1,54 +1,71 @@
 """`.csv`: one row of headings, then a row per time."""
 
+import re
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import orjson
 
 from daq.export.contents import Contents
-from daq.export.rows import Gatherer, Rows, flag_words, headings
+from daq.export.rows import flag_words
+from daq.export.table import Batch, Column, Table
 from daq.pipeline import Results
-from drivers.clock import SECOND
 from drivers.quality import Floats
+
+_FORMULA_INSIDE = re.compile(r'([,;]"*)(?=[=+\-@])')
 
 
 class Csv:
-    """It holds no free text: names start with a letter, so no cell can be taken for a formula."""
+    """Every heading and every text starts with a letter, so no cell can be taken for a formula."""
 
     def __init__(self, path: Path, contents: Contents, decimal_comma: bool = False) -> None:
-        self._gatherer, self._raw, self._dated = Gatherer(contents), contents.raw, contents.dated
+        self._table = Table(contents)
+        self._whole_seconds = contents.shape.whole_seconds
         self._separator = ";" if decimal_comma else ","
-        names = ["time [s]", "elapsed [s]", *["utc"] * self._dated]
-        names += [heading for series in self._gatherer.series for heading in headings(series, self._raw)]
-        quoted = ('"{}"'.format(name.replace('"', '""')) if set(name) & set(',;"\n') else name for name in names)
-        line = self._separator.join(quoted)
+        line = self._separator.join(_quoted(column.heading) for column in self._table.columns)
         # Excel needs the mark to read UTF-8, and other programs are better off without it.
-        self._file = path.open("w", encoding="utf-8" if line.isascii() else "utf-8-sig", newline="")
+        plain = line.isascii() and not contents.shape.for_people
+        self._file = path.open("w", encoding="utf-8" if plain else "utf-8-sig", newline="")
         self._file.write(line + "\r\n")
 
     def write(self, results: Results) -> None:
-        for rows in self._gatherer.add(results.frames):
-            self._write(rows)
+        self._write(self._table.add(results))
 
     def finish(self) -> None:
-        for rows in self._gatherer.rest():
-            self._write(rows)
+        self._write(self._table.rest())
         self._file.flush()
 
     def close(self) -> None:
         self._file.close()
 
-    def _write(self, rows: Rows) -> None:
-        columns = [self._numbers(rows.time / SECOND), self._numbers(rows.elapsed)]
-        if self._dated:
-            columns.append(np.datetime_as_string(rows.time.astype("datetime64[us]"), "ms", "UTC").tolist())
-        for values, u, flags in zip(rows.values, rows.u, rows.flags, strict=True):
-            columns += [self._numbers(values), *([] if self._raw else [self._numbers(u)]), flag_words(flags)]
-        self._file.write("\r\n".join(map(self._separator.join, zip(*columns, strict=True))) + "\r\n")
+    def _write(self, batches: Iterable[Batch]) -> None:
+        for batch in batches:
+            columns = map(self._cells, self._table.columns, batch)
+            self._file.write("\r\n".join(map(self._separator.join, zip(*columns, strict=True))) + "\r\n")
 
-    def _numbers(self, values: Floats) -> list[str]:
-        text = number_list(values)
-        return text.split(",") if self._separator == "," else text.replace(",", ";").replace(".", ",").split(";")
+    def _cells(self, column: Column, cells: Any) -> list[str]:
+        if column.kind == "flags":
+            return flag_words(cells)
+        if column.kind == "text":
+            # A spreadsheet that expects the other separator would begin a cell in the middle of the text.
+            return [_quoted(_FORMULA_INSIDE.sub(r"\1 ", text)) for text in cells]
+        if column.kind == "date":
+            dates = np.datetime_as_string(cells.astype("datetime64[us]"), "s" if self._whole_seconds else "ms", "UTC")
+            return list(dates.tolist())
+        text = number_list(cells)
+        if column.kind == "time" and self._whole_seconds:
+            text = text.replace(".0", "")
+        if self._separator == ";":
+            text = text.replace(",", ";").replace(".", ",")
+        return text.split(self._separator)
+
+
+def _quoted(text: str) -> str:
+    if set(text) & set(',;"\n'):
+        return '"{}"'.format(text.replace('"', '""'))
+    return text
 
 
 def number_list(values: Floats) -> str:

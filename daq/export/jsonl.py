@@ -1,5 +1,6 @@
 """`.jsonl`: the published frames and alarms, a line each."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import orjson
 
 from daq.export.contents import Contents
+from daq.export.rows import unflagged
 from daq.pipeline import Event, FrameBlock, Results
 from drivers.clock import SECOND
 from drivers.quality import flag_names
@@ -18,12 +20,16 @@ class JsonLines:
     """Only a frame has the key `source`, and only an alarm the key `alarm`."""
 
     def __init__(self, path: Path, contents: Contents) -> None:
-        self._file, self._sources = path.open("wb"), contents.sources
+        self._file = path.open("wb")
+        self._sources = contents.sources
+        self._values_only = contents.shape.values_only
         for meta in contents.metas:
             self._file.write(orjson.dumps({"meta": meta, "about": contents.about}, option=_OPTIONS))
 
     def write(self, results: Results) -> None:
         blocks = [block for block in results.frames if block.source in self._sources]
+        if self._values_only:
+            blocks = [replace(block, values=unflagged(block.values, block.flags), u=None) for block in blocks]
         others = [*(alarm.line() for alarm in results.alarms), *map(_event, results.events)]
         lines = [line for block in blocks for line in _lines(block)]
         lines += [orjson.dumps(other, option=_OPTIONS) for other in others]

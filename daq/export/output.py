@@ -3,12 +3,15 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Protocol
 
 from daq.export.contents import Contents
 from daq.export.formats import FORMATS
+from daq.export.reshaping import Reshaper
+from daq.export.shape import Shape
 from daq.pipeline import Results
 from drivers.errors import InputError
 
@@ -23,16 +26,33 @@ class Writer(Protocol):
         """Release the file, finished or not."""
 
 
+@dataclass
+class _Reshaped:
+    reshaper: Reshaper
+    writer: Writer
+
+    def write(self, results: Results) -> None:
+        self.writer.write(self.reshaper.add(results))
+
+    def finish(self) -> None:
+        self.writer.write(self.reshaper.rest())
+        self.writer.finish()
+
+    def close(self) -> None:
+        self.writer.close()
+
+
 @contextmanager
 def writing(
-    out: Path, contents: Contents, inputs: Sequence[Path] = (), decimal_comma: bool = False
+    out: Path, contents: Contents, inputs: Sequence[Path] = (), decimal_comma: bool = False, shape: Shape | None = None
 ) -> Iterator[Writer]:
     """After an error `out` is as it was before. It may not be one of `inputs`."""
     check_output(out, inputs)
     format = FORMATS[out.suffix.lower()]
     options = {"decimal_comma": True} if decimal_comma and format.extension == ".csv" else {}
+    reshaper = Reshaper(contents, shape or Shape())
     with replacing(out) as partial:
-        writer: Writer = resolve_name(format.writer)(partial, contents, **options)
+        writer = _Reshaped(reshaper, resolve_name(format.writer)(partial, reshaper.contents, **options))
         try:
             yield writer
             writer.finish()

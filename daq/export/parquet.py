@@ -1,6 +1,7 @@
 """`.parquet`: the table of a CSV export, typed and compressed."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -9,27 +10,27 @@ import pyarrow
 import pyarrow.parquet
 
 from daq.export.contents import Contents
-from daq.export.rows import Gatherer, Rows, flag_words, headings
+from daq.export.rows import flag_words
+from daq.export.table import Batch, Column, Table
 from daq.pipeline import Results
-from drivers.clock import SECOND
-from drivers.quality import Floats
 
-GROUP_CELLS = 400_000
+GROUP_CELLS = 1_200_000
+LEAST_ROWS = 500  # of a group: the file's footer grows with groups times columns
+TYPES = {
+    "time": "float64",
+    "number": "float64",
+    "date": pyarrow.timestamp("us", "UTC"),
+    "flags": "string",
+    "text": "string",
+}
 
 
 class Parquet:
     def __init__(self, path: Path, contents: Contents) -> None:
-        self._arrow = arrow = pyarrow
-        self._gatherer, self._raw, self._dated = Gatherer(contents), contents.raw, contents.dated
-        fields = [arrow.field(name, "float64") for name in ("time [s]", "elapsed [s]")]
-        fields += [arrow.field("utc", arrow.timestamp("us", "UTC"))] * self._dated
-        for series in self._gatherer.series:
-            value, *u, flags = headings(series, self._raw)
-            about = {"unit": series.unit, "description": series.description, "source": series.source}
-            fields += [arrow.field(value, "float64", metadata=about), *(arrow.field(name, "float64") for name in u)]
-            fields.append(arrow.field(flags, "string"))
-        self._schema = arrow.schema(fields, contents.about | {"meta": json.dumps(contents.metas)})
-        self._held: list[Rows] = []
+        self._table = Table(contents)
+        fields = [_field(column) for column in self._table.columns]
+        self._schema = pyarrow.schema(fields, contents.about | {"meta": json.dumps(contents.metas)})
+        self._held: list[Batch] = []
         self._file = path.open("wb")
         self._writer = pyarrow.parquet.ParquetWriter(
             self._file,
@@ -39,33 +40,45 @@ class Parquet:
         )
 
     def write(self, results: Results) -> None:
-        for rows in self._gatherer.add(results.frames):
-            self._hold(rows)
+        self._hold(self._table.add(results))
 
     def finish(self) -> None:
-        for rows in self._gatherer.rest():
-            self._hold(rows)
+        self._hold(self._table.rest())
         self._write_group()
+        marks = [mark.payload() for mark in self._table.journal.marks]
+        self._writer.add_key_value_metadata({"marks": json.dumps(marks)})
 
     def close(self) -> None:
         with self._file:
             self._writer.close()
 
-    def _hold(self, rows: Rows) -> None:
-        self._held.append(rows)
-        # The file's footer grows with groups times columns, so a wide table still gets groups of some length.
-        count = sum(len(part.time) for part in self._held)
-        if count >= 500 and count * len(rows.values) >= GROUP_CELLS:
-            self._write_group()
+    def _hold(self, batches: Iterable[Batch]) -> None:
+        for batch in batches:
+            self._held.append(batch)
+            count = sum(len(held[0]) for held in self._held)
+            if count >= LEAST_ROWS and count * len(batch) >= GROUP_CELLS:
+                self._write_group()
 
     def _write_group(self) -> None:
-        if not self._held:
-            return
-        rows, self._held = Rows.join(self._held), []
-        columns = [rows.time / SECOND, self._numbers(rows.elapsed), *[rows.time] * self._dated]
-        for values, u, flags in zip(rows.values, rows.u, rows.flags, strict=True):
-            columns += [self._numbers(values), *([] if self._raw else [self._numbers(u)]), flag_words(flags)]
-        self._writer.write_table(self._arrow.table(columns, schema=self._schema))
+        if self._held:
+            arrays = list(map(_array, self._table.columns, zip(*self._held, strict=True)))
+            self._held = []
+            self._writer.write_table(pyarrow.table(arrays, schema=self._schema))
 
-    def _numbers(self, values: Floats) -> Any:
-        return self._arrow.array(values, mask=np.isnan(values))
+
+def _field(column: Column) -> Any:
+    about = None
+    if series := column.series:
+        about = {"unit": series.unit, "description": series.description, "source": series.source}
+    return pyarrow.field(column.heading, TYPES[column.kind], metadata=about)
+
+
+def _array(column: Column, parts: tuple[Any, ...]) -> Any:
+    if column.kind == "text":
+        return [text or None for part in parts for text in part]
+    cells = np.concatenate(parts)
+    if column.kind == "flags":
+        return flag_words(cells)
+    if column.kind == "date":
+        return cells
+    return pyarrow.array(cells, mask=np.isnan(cells))

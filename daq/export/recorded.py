@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -14,6 +15,7 @@ from daq.pipeline import Event, FrameBlock, Results, Run
 from daq.recording import Boot, Recording, RunInfo
 from daq.stations.runs import elapsed
 from drivers.clock import SECOND
+from drivers.errors import InputError
 
 
 class Stretch:
@@ -52,11 +54,26 @@ class Recorded(Stretch):
     """Its frames, or with `raw` its samples before scaling, with the alarms and events. Iterate for them."""
 
     def __init__(
-        self, recording: Recording, run: str | None = None, raw: bool = False, sources: Sequence[str] = ()
+        self,
+        recording: Recording,
+        run: str | None = None,
+        raw: bool = False,
+        sources: Sequence[str] = (),
+        lead_in: bool = False,
     ) -> None:
         super().__init__(recording, run)
+        if lead_in:
+            self._take_in_the_lead_in()
         metas = [_raw_meta(boot) if raw else boot.meta for boot in self.boots]
-        self.contents = Contents(metas, self.about | provenance(metas), raw).only(sources)
+        start = self.run.start if self.run else None
+        self.contents = Contents(metas, self.about | provenance(metas), raw, start=start).only(sources)
+
+    def _take_in_the_lead_in(self) -> None:
+        if not self.run:
+            raise InputError("--lead-in is the time before one run. Name the run with --run.")
+        self.start = lead_in_start(self.recording, self.run)
+        self.boots = self.recording.boots(self.start, self.stop)
+        self.about["lead-in"] = f"{(self.run.start - self.start) / SECOND:.0f} s"
 
     def __iter__(self) -> Iterator[Results]:
         recording, span = self.recording, (self.start, self.stop)
@@ -73,8 +90,12 @@ class Recorded(Stretch):
 
     def blocks(self, sources: Sequence[str] | None) -> Iterator[FrameBlock]:
         if self.contents.raw:
-            return (block for block in self._samples() if not sources or block.source in sources)
-        return self.recording.frames(self.start, self.stop, sources)
+            blocks: Iterator[FrameBlock] = (b for b in self._samples() if not sources or b.source in sources)
+        else:
+            blocks = self.recording.frames(self.start, self.stop, sources)
+        if (run := self.run) and self.start < run.start:
+            return (replace(block, elapsed=(block.time - run.start) / SECOND) for block in blocks)
+        return blocks
 
     def events(self) -> Iterator[Event]:
         """A run closes after its stop, once its slowest station has passed that."""
@@ -95,6 +116,15 @@ class Recorded(Stretch):
             yield FrameBlock(
                 "devices", block.device, names, boot.boot, seq, block.time, into, values, None, block.flags
             )
+
+
+def lead_in_start(recording: Recording, run: RunInfo) -> int:
+    """Where a run's lead-in begins. It holds nothing of the run before, which may be another client's."""
+    start = min(run.start, max(run.keep_from, recording.span()[0]))
+    for event in recording.events(start, run.start):
+        if event.kind == "stop" and event.source is None:
+            start = min(run.start, event.time + 1)
+    return start
 
 
 def provenance(metas: Sequence[dict[str, Any]]) -> dict[str, str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daq.export.contents import Contents, Series
+from daq.export.contents import Contents
 from daq.pipeline import FrameBlock
 from drivers.clock import SECOND
 from drivers.quality import Flag, Floats, Ints, flag_names, flag_where
@@ -25,7 +25,7 @@ class Rows:
     u: Floats
     flags: Ints
 
-    def part(self, rows: slice) -> "Rows":
+    def part(self, rows: slice | Ints) -> "Rows":
         return Rows(*(array[..., rows] for array in vars(self).values()))
 
     @staticmethod
@@ -40,15 +40,9 @@ class Rows:
         )
 
 
-def spread_unit(series: Series) -> str:
-    """That of its uncertainty. Kelvin, so that no reader adds 273.15 to it."""
-    return "K" if series.unit == "degC" else series.unit
-
-
-def headings(series: Series, raw: bool) -> list[str]:
-    """Of a value's columns: itself, its standard uncertainty unless it is raw, and its flags."""
-    u = [] if raw else [f"{series.label} u [{spread_unit(series)}]"]
-    return [f"{series.label} [{series.unit}]", *u, f"{series.label} flags"]
+def unflagged(values: Floats, flags: Ints) -> Floats:
+    """NaN wherever a flag would be needed to read the value rightly."""
+    return np.where(flags == 0, values, np.nan)
 
 
 def flag_words(masks: Ints, wrap: Callable[[str], str] = str) -> list[str]:
@@ -63,7 +57,7 @@ class Gatherer:
 
     def __init__(self, contents: Contents) -> None:
         self._contents, self._tick = contents, contents.tick
-        self._patience = contents.lag + PATIENCE
+        self._patience = contents.lag + contents.shape.step + PATIENCE
         self._series = {source: contents.series_of(source) for source in contents.sources}
         self.series = [series for listed in self._series.values() for series in listed]
         self._held: dict[str, list[Rows]] = {source: [] for source in self._series}
@@ -115,13 +109,17 @@ class Gatherer:
                 count = int(later.argmax()) if later.any() else len(later)
                 parts[:] = [held.part(slice(count, None))] if count < len(later) else []
                 if count:
-                    averaged = self._tick and not self._series[source][0].station
-                    ready[source] = _means(held.part(slice(count)), self._tick) if averaged else held.part(slice(count))
+                    ready[source] = self._on_ticks(source, held.part(slice(count)))
         self._count = 0
         if ready:
             table = self._merge(ready)
             for first in range(0, len(table.time), self._batch):
                 yield table.part(slice(first, first + self._batch))
+
+    def _on_ticks(self, source: str, rows: Rows) -> Rows:
+        if not self._tick or self._series[source][0].station:
+            return rows
+        return means(rows, -(-rows.time // self._tick) * self._tick)
 
     def _merge(self, ready: dict[str, Rows]) -> Rows:
         # Scans of one source that share a time stamp each keep a row: (time, how many before it) is the row's key.
@@ -147,9 +145,8 @@ def _repeats(time: Ints) -> Ints:
     return index - np.maximum.accumulate(np.where(np.diff(time, prepend=time[0] - 1) != 0, index, 0))
 
 
-def _means(rows: Rows, tick: int) -> Rows:
-    """Over (T - tick, T], by the rule that gives a station its inputs."""
-    ticks = -(-rows.time // tick) * tick
+def means(rows: Rows, ticks: Ints) -> Rows:
+    """Of the rows that share a tick, by the rule that gives a station its inputs."""
     starts = np.diff(ticks, prepend=ticks[0] - 1).nonzero()[0]
     last = np.append(starts[1:], len(ticks)) - 1
     elapsed = np.round(rows.elapsed[last] + (ticks[last] - rows.time[last]) / SECOND, 6)
