@@ -9,8 +9,10 @@ from daq.export.contents import Contents
 from daq.pipeline import Results
 from drivers.clock import SECOND
 
-MARKS = {"mark": "Mark", "gap": "Gap", "rig_changed": "Rig changed"}
-"""The kinds of event that belong beside the data, and what people call them."""
+BREAKS = {"gap": "Gap", "rig": "Rig change", "clock": "Clock change", "damage": "Damage"}
+"""The kinds of event in which a recording tells of a break in its data, and what people call them."""
+MARKS = {"mark": "Mark", **BREAKS}
+"""Those that belong beside the data."""
 
 
 def clock(seconds: float) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 
 from daq import __version__
 from daq.export.contents import Contents
+from daq.export.journal import BREAKS
 from daq.pipeline import Event, FrameBlock, Results, Run
 from daq.recording import Boot, Recording, RunInfo
 from daq.stations.runs import elapsed
@@ -44,7 +45,7 @@ class Stretch:
 
     def reached(self, results: Results) -> Results:
         """Take note of how far the work has come, and of what limits its result."""
-        self.notes += [event.text for event in results.events if event.kind in ("gap", "refused", "replay")]
+        self.notes += [event.text for event in results.events if event.kind in (*BREAKS, "refused", "replay")]
         if times := [int(block.time[-1]) for block in results.frames if len(block)]:
             self.progress = max(self.progress, min(1.0, (max(times) - self.start) / max(1, self.stop - self.start)))
         return results
