@@ -55,6 +55,7 @@ def parse_rig(text: str, file: str = "rig", folder: Path = Path()) -> Rig:
         top.simulation,
         top.run,
         report=top.report,
+        sparkplug=top.sparkplug,
         outputs=top.outputs,
         lists=expansion.lists,
     )

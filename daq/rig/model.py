@@ -12,6 +12,7 @@ from daq.rig.problems import Problems
 from daq.rig.recording import RecordingSettings
 from daq.rig.report import ReportSettings
 from daq.rig.run import RunSettings
+from daq.rig.sparkplug import SparkplugSettings
 from daq.rig.watches import LimitSettings, RedundantSettings
 from daq.rig.web import WebSettings
 from daq.stations import Output, Station, StationSettings
@@ -90,6 +91,7 @@ class Rig:
     file: Path | None = None
     """Where it was loaded from."""
     report: ReportSettings = field(default_factory=ReportSettings)
+    sparkplug: SparkplugSettings | None = None
     outputs: dict[str, dict[str, Any]] = field(default_factory=dict)
     """The tables of other packages' outputs, unchecked, so that a recording opens without those packages."""
     lists: tuple[Path, ...] = ()

@@ -10,6 +10,7 @@ from daq.rig.mqtt import MqttSettings
 from daq.rig.recording import RecordingSettings
 from daq.rig.report import ReportSettings
 from daq.rig.run import RunSettings
+from daq.rig.sparkplug import SparkplugSettings
 from daq.rig.web import WebSettings
 from drivers.errors import InputError
 from drivers.settings import Name, Settings, written
@@ -39,6 +40,8 @@ class RigFile(Settings):
     """Free text."""
     mqtt: MqttSettings = written({})
     """The broker."""
+    sparkplug: SparkplugSettings | None = None
+    """Also publish as a Sparkplug B edge node."""
     outputs: dict[Name, dict[str, Any]] = Field(default_factory=dict)
     """Settings of other packages' outputs, by their names."""
     web: WebSettings = written({})
