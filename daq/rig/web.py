@@ -19,9 +19,11 @@ class WebSettings(Settings):
     """The dashboard and the HTTP interface."""
 
     listen: str = "127.0.0.1:8080"
-    """Address and port. Port 0 takes a free one. On any address but loopback, commands need a token."""
+    """Address and port. Port 0 takes a free one. Any address but loopback needs a `users_file` or a token."""
     hosts: list[str] = Field(default_factory=list)
-    """Names by which browsers reach the service, besides its addresses and the PC's own name. They need a token."""
+    """The service's names in browsers, besides its addresses and the PC's own name. They need users or a token."""
+    users_file: Path | None = None
+    """The file that `fluedaq users` keeps. With it, looking and commanding need a login."""
     token_env: str | None = None
     """The environment variable that holds the token, if that is not `FLUEDAQ_TOKEN`. Applies on loopback too."""
     token_file: Path | None = None
@@ -69,18 +71,25 @@ class WebSettings(Settings):
         return urlsplit(f"//{self.listen}").port or 0
 
     @property
+    def exposed(self) -> bool:
+        """Whether other computers can reach it. Names count, because a proxy on this PC comes over loopback."""
+        return bool(self.hosts) or not is_loopback(self.host)
+
+    @property
     def needs_token(self) -> bool:
-        """Names count as exposure, because a proxy on this PC reaches the service over loopback."""
-        return bool(self.token_env or self.token_file or self.hosts) or not is_loopback(self.host)
+        """Whether the service cannot start without one."""
+        return bool(self.token_env or self.token_file) or (self.exposed and not self.users_file)
 
     def token(self, folder: Path) -> str | None:
-        """The token that commands need, if they need one. A relative `token_file` is looked for in `folder`."""
-        if not self.needs_token:
+        """The shared token, if one applies. A relative `token_file` is looked for in `folder`."""
+        offered = self.exposed and os.environ.get(TOKEN_VARIABLE)
+        if not (self.needs_token or offered):
             return None
-        if not (self.token_env or self.token_file or os.environ.get(TOKEN_VARIABLE)):
+        if not (self.token_env or self.token_file or offered):
             raise InputError(
-                f"web: other computers can reach {', '.join(self.hosts) or self.listen}, so commands need a token. "
-                f"Put one in the environment variable {TOKEN_VARIABLE}, or name a token_file. {MAKE_TOKEN}"
+                f"web: other computers can reach {', '.join(self.hosts) or self.listen}, so commands need a token "
+                f"or a login. Name a users_file or a token_file, or put a token in the environment variable "
+                f"{TOKEN_VARIABLE}. {MAKE_TOKEN}"
             )
         file = folder / self.token_file if self.token_file else None
         token = (read_secret(None if file else self.token_env or TOKEN_VARIABLE, file) or "").strip()

@@ -1,104 +1,151 @@
-"""Who may look, and who may command.
+"""Who may look, who may command, and who may issue a report."""
 
-Any web page that the operator opens can send requests to this PC. The Origin check stops such a page, and the Host
-check stops one that has pointed its own name at our address (DNS rebinding).
-"""
-
+import base64
+import hashlib
 import hmac
-import ipaddress
 import logging
-import socket
 import time
-from urllib.parse import urlsplit
+from pathlib import Path
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from daq.rig import Rig
-from daq.rig.network import is_loopback
-from daq.web.replies import Refused, refusal
-from drivers.errors import InputError
+from daq.rig.problems import validated
+from daq.rig.web import WebSettings
+from daq.web.logins import Logins, Person
+from daq.web.origins import Origins
+from daq.web.replies import Refused, read_json, reply
+from daq.web.users import Role, Users
+from drivers.settings import Settings
 
 log = logging.getLogger(__name__)
 
-COMMAND_RATE, COMMAND_BURST = 20.0, 200.0
-HEADERS = {
-    "Content-Security-Policy": (
-        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
-        "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
-    ),
-    "X-Content-Type-Options": "nosniff",
-    "Referrer-Policy": "same-origin",
-    "Cross-Origin-Resource-Policy": "same-origin",
-    "Cache-Control": "no-cache",
-}
+COMMAND_RATE = 20.0  # a second
+COMMAND_BURST = 200.0
+OPEN_TO_ALL = ("/", "/healthz", "/api/login", "/api/logout")
+"""These and the page's own files tell a stranger nothing about the rig."""
+CHALLENGE = "log in first. A program sends its user's name and secret by HTTP Basic authentication."
+
+
+class _Login(Settings):
+    name: str
+    secret: str
+
+
+def route_of(request: web.Request) -> str:
+    """How a command came. The dashboard and `ctl` say so themselves."""
+    claimed = request.headers.get("X-Fluedaq-Route")
+    if claimed in ("dashboard", "ctl"):
+        return claimed
+    return "http"
 
 
 class Access:
-    """Raises `InputError` for a rig that needs a token and has none."""
+    """Raises `InputError` if the token or the users file that the settings need is lacking."""
 
-    def __init__(self, rig: Rig) -> None:
-        settings = rig.web
-        self._token = settings.token(rig.folder)
-        self._proxied = set(settings.hosts)
-        self._exposed = not is_loopback(settings.host)
-        own = socket.gethostname().lower()
-        self._names = self._proxied | ({settings.host, own, f"{own}.local"} if self._exposed else set())
-        self._allowance, self._counted = COMMAND_BURST, time.monotonic()
+    def __init__(self, settings: WebSettings, folder: Path) -> None:
+        self._origins = Origins(settings)
+        self._token = settings.token(folder)
+        self._logins: Logins | None = None
+        if settings.users_file:
+            self._logins = Logins(Users((folder / settings.users_file).absolute()))
+        elif settings.exposed:
+            log.warning(
+                "Anyone who can reach %s can look at every test and download it, and commands name no person. "
+                "Give each person a login: see `fluedaq users --help`.",
+                ", ".join(settings.hosts) or settings.listen,
+            )
+        self._allowance = COMMAND_BURST
+        self._counted = time.monotonic()
 
     @web.middleware
     async def guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        try:
-            self._check_host(request)
-            self._check_origin(request)
-            if request.method == "POST":
-                self._check_token(request)
-                self._check_rate()
+        self._origins.check(request)
+        if request.path in OPEN_TO_ALL or request.path.startswith("/static/"):
             return await handler(request)
-        except Refused as error:
-            response = refusal(error.status, str(error))
-            if error.status == 401:
-                response.headers["WWW-Authenticate"] = "Bearer"
-            return response
-        except InputError as error:
-            return refusal(400, str(error))
-        except web.HTTPMethodNotAllowed as error:
-            response = refusal(405, f"{request.path} takes {' or '.join(sorted(error.allowed_methods))}.")
-            response.headers["Allow"] = error.headers["Allow"]
-            return response
-        except web.HTTPClientError as error:
-            return refusal(error.status, f"{request.rel_url.raw_path}: {error.reason.lower()}.")
-        except ConnectionError:
-            return refusal(400, "the connection was closed.")
-        except Exception:
-            log.exception("%s %s failed", request.method, request.rel_url.raw_path)
-            return refusal(500, "the service could not answer. Its log says why; the acquisition goes on.")
+        if request.method == "POST":
+            await self.require(request, Role.OPERATE)
+            self._check_rate()
+        else:
+            await self.require(request, Role.VIEW)
+        return await handler(request)
 
-    def _check_host(self, request: web.Request) -> None:
-        given = request.headers.get("Host")
-        if given is None:  # HTTP/1.0, which no browser speaks
-            return
-        host = _host_name(f"//{given}")
-        if not (is_loopback(host) or host in self._names or (self._exposed and _is_address(host))):
-            raise Refused(403, f"this service does not answer to the name {host!r}. Add it to web.hosts in the rig.")
+    async def require(self, request: web.Request, role: Role) -> Person:
+        """Who asks. Raises `Refused` unless they have that role."""
+        if not self._logins:
+            if self._token and role != Role.VIEW:
+                self._check_token(request)
+            return Person("", role)
+        person = await self._identify(request, self._logins)
+        if not person.role.includes(role):
+            who = person.name or "The shared token"
+            raise Refused(403, f"{who} has the role {person.role}, and this needs the role {role}.")
+        return person
 
-    def _check_origin(self, request: web.Request) -> None:
-        origin, host = request.headers.get("Origin"), request.headers.get("Host", "")
-        if origin is not None:
-            foreign = origin.lower().partition("://")[2] != host.lower() and _host_name(origin) not in self._proxied
-        else:  # images and scripts carry no Origin; a link to the dashboard is welcome
-            foreign = request.path != "/" and request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site")
-        if foreign:
-            raise Refused(403, "requests from other web pages are refused.")
+    async def may_look(self, request: web.Request) -> bool:
+        try:
+            await self.require(request, Role.VIEW)
+        except Refused:
+            return False
+        return True
+
+    async def signer(self, request: web.Request, role: Role, typed: str) -> str:
+        """The name under which a run is amended or issued. With users it is the login's, whatever was typed."""
+        person = await self.require(request, role)
+        if self._logins and not person.name:
+            raise Refused(403, "the shared token names nobody, and this needs a person. Log in.")
+        if not (name := person.name or typed.strip()):
+            raise Refused(400, "by: give the name of the person who does this.")
+        return name
+
+    async def describe(self, request: web.Request) -> web.Response:
+        """What the page needs to know about its user."""
+        if not self._logins:
+            return reply({"name": None, "role": Role.AUTHORISE, "needs_token": bool(self._token)})
+        person = await self.require(request, Role.VIEW)
+        return reply({"name": person.name, "role": person.role, "needs_token": False})
+
+    async def log_in(self, request: web.Request) -> web.Response:
+        if not self._logins:
+            raise Refused(404, "there are no users here, and so no login.")
+        given = validated(_Login, await read_json(request), "login")
+        person = await self._logins.check(given.name, given.secret, request.remote or "")
+        response = reply({"ok": True, "name": person.name, "role": person.role})
+        encrypted = request.secure or request.headers.get("Origin", "").startswith("https:")
+        session = self._logins.open(person)
+        response.set_cookie(_cookie(request), session, httponly=True, samesite="Strict", secure=encrypted)
+        return response
+
+    async def log_out(self, request: web.Request) -> web.Response:
+        if self._logins:
+            self._logins.close(request.cookies.get(_cookie(request), ""))
+        response = reply({"ok": True})
+        response.del_cookie(_cookie(request))
+        return response
+
+    async def _identify(self, request: web.Request, logins: Logins) -> Person:
+        scheme, given = _authorization(request)
+        address = request.remote or ""
+        if person := logins.person(request.cookies.get(_cookie(request), "")):
+            return person
+        if scheme == "basic":
+            return await logins.check(*_name_and_secret(given), address)
+        if scheme == "bearer" and self._token:
+            logins.check_token(self._is_token(given), address)
+            self._check_token(request)
+            return Person("", Role.OPERATE)
+        raise Refused(401, CHALLENGE)
 
     def _check_token(self, request: web.Request) -> None:
-        if self._token is None:
-            return
-        scheme, _, given = request.headers.get("Authorization", "").partition(" ")
-        if scheme.lower() != "bearer":
+        scheme, given = _authorization(request)
+        if scheme != "bearer":
             raise Refused(401, "commands need the token. Send it as the header Authorization: Bearer TOKEN.")
-        if not hmac.compare_digest(given.strip().encode(errors="replace"), self._token.encode()):
+        if not self._is_token(given):
             raise Refused(401, "the token is wrong.")
+
+    def _is_token(self, given: str) -> bool:
+        assert self._token
+        return hmac.compare_digest(given.encode(errors="replace"), self._token.encode())
 
     def _check_rate(self) -> None:
         now = time.monotonic()
@@ -109,20 +156,24 @@ class Access:
         self._allowance -= 1
 
 
-async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
-    response.headers.update(HEADERS)
+def _cookie(request: web.Request) -> str:
+    """The cookie's name. Browsers share cookies among a PC's ports, and a PC may serve several rigs."""
+    return f"fluedaq-{hashlib.sha256(request.host.encode(errors='replace')).hexdigest()[:8]}"
 
 
-def _host_name(url: str) -> str:
+def _authorization(request: web.Request) -> tuple[str, str]:
+    scheme, _, given = request.headers.get("Authorization", "").partition(" ")
+    return scheme.lower(), given.strip()
+
+
+def _name_and_secret(basic: str) -> tuple[str, str]:
     try:
-        return (urlsplit(url).hostname or "").rstrip(".")
+        pair = base64.b64decode(basic, validate=True)
     except ValueError:
-        return ""
-
-
-def _is_address(host: str) -> bool:
+        raise Refused(401, CHALLENGE) from None
     try:
-        ipaddress.ip_address(host)
-    except ValueError:
-        return False
-    return True
+        text = pair.decode()
+    except UnicodeDecodeError:  # as Python's requests sends it
+        text = pair.decode("latin-1")
+    name, _, secret = text.partition(":")
+    return name, secret

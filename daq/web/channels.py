@@ -26,21 +26,28 @@ def describe_channel(channel: Channel) -> dict[str, Any]:
 
 def readings(acquisition: Acquisition) -> dict[str, Any]:
     """Per device, its latest frame with the `raw` signals; and the times of zeros and spans."""
-    pipeline, frames = acquisition.pipeline, {}
-    for name, source in pipeline.sources.items():
-        if block := acquisition.latest.get(name):
-            offline = pipeline.board.states.get(f"{name}.offline")
-            raw = np.full(len(source.names), np.nan) if offline and offline.active else source.latest_raw
-            frames[name] = block.frame() | {"raw": dict(zip(source.names, raw.tolist(), strict=True))}
-    zeros = {name: {kind: point[2] for kind, point in points.items()} for name, points in pipeline.zeros.points.items()}
-    return {"time": acquisition.clock.now() / SECOND, "frames": frames, "zeros": zeros}
+    readout = acquisition.readout
+    frames = {}
+    for name in acquisition.rig.sources:
+        if not (block := acquisition.latest.get(name)):
+            continue
+        raw = readout.latest_raw(name)
+        offline = readout.alarms.get(f"{name}.offline")
+        if offline and offline.active:
+            raw = np.full(len(block.names), np.nan)
+        frames[name] = block.frame() | {"raw": dict(zip(block.names, raw.tolist(), strict=True))}
+    return {"time": acquisition.clock.now() / SECOND, "frames": frames, "zeros": readout.zeros()}
 
 
 def flagged_channels(acquisition: Acquisition) -> list[str]:
     """Without those that are only over range where the rig says that this is normal."""
-    blocks, channels = (
-        (block for block in acquisition.latest.values() if block.kind == "devices"),
-        acquisition.rig.channels,
-    )
-    flagged = ((b.names[row], b.flags[row, -1]) for b in blocks for row in b.flags[:, -1].nonzero()[0].tolist())
-    return [name for name, flags in flagged if not (flags == Flag.OVER_RANGE and channels[name].settings.saturates)]
+    flagged = []
+    for block in acquisition.latest.values():
+        if block.kind != "devices":
+            continue
+        flags = block.flags[:, -1]
+        for row in flags.nonzero()[0].tolist():
+            name = block.names[row]
+            if flags[row] != Flag.OVER_RANGE or not acquisition.rig.channels[name].settings.saturates:
+                flagged.append(name)
+    return flagged

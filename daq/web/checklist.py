@@ -36,26 +36,28 @@ def _rests_at_zero(channel: Channel) -> bool:
 
 
 def _instruments(acquisition: Acquisition) -> Iterator[Check]:
-    rig, pipeline, now = acquisition.rig, acquisition.pipeline, acquisition.clock.now() / SECOND
+    rig = acquisition.rig
+    readout = acquisition.readout
+    now = acquisition.clock.now() / SECOND
     silent = [name for name, poller in acquisition.pollers.items() if not poller.connected]
     yield _none_of("Devices", silent, "Every device answers.", "Not answering")
     flagged = [name for name in flagged_channels(acquisition) if rig.channels[name].source not in silent]
     if flagged or not silent:
         yield _none_of("Channels", flagged, "Every channel has a sound value.", "Missing or flagged")
     if transducers := [name for name, channel in rig.channels.items() if _rests_at_zero(channel)]:
-        taken = {name: points["zero"][2] for name, points in pipeline.zeros.points.items() if "zero" in points}
+        taken = {name: times["zero"] for name, times in readout.zeros().items() if "zero" in times}
         old = [name for name in transducers if name not in taken or now - taken[name] > ZERO_LASTS]
         yield _none_of("Zeros", old, "Pressure transducers were zeroed within 24 h.", "Not zeroed within 24 h")
     if dates := [(name, item.calibration_due) for name, item in rig.instruments if item.calibration_due]:
         overdue = [name for name, due in dates if due < date.fromtimestamp(now)]
         yield _none_of("Calibration", overdue, "No calibration is overdue.", "Overdue")
-    alarms = [name for name, state in pipeline.board.states.items() if state.active or state.shelved_until]
+    alarms = [name for name, state in readout.alarms.items() if state.active or state.shelved_until]
     yield _none_of("Alarms", alarms, "No alarm is active or shelved.", "Active or shelved")
 
 
 def _stations(acquisition: Acquisition) -> Iterator[Check]:
-    for name, runner in acquisition.pipeline.runners.items():
-        for ok, text in runner.checklist():
+    for name, station in acquisition.readout.stations.items():
+        for ok, text in station.checklist():
             yield name, ok, text
 
 

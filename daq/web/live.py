@@ -2,11 +2,11 @@
 
 import asyncio
 import contextlib
-import itertools
 import logging
 import time
 from collections import deque
 from collections.abc import AsyncIterator
+from dataclasses import dataclass, field
 from typing import Any
 
 import orjson
@@ -14,8 +14,10 @@ from aiohttp import WSMsgType, web
 
 from daq.acquisition import Acquisition, Listener
 from daq.pipeline import FrameBlock, Results
+from daq.web.access import Access
+from daq.web.journal import journal_entry
 from daq.web.panels import Panels
-from daq.web.replies import Refused, encode
+from daq.web.replies import MAX_BODY, Refused, encode
 from daq.web.trends import decimate
 from drivers.clock import SECOND, micros
 
@@ -29,13 +31,23 @@ MOST_NEWS = 200
 PANEL_SHARE = 0.02  # of the loop's time
 
 
+@dataclass(eq=False)
+class Client:
+    request: web.Request
+    queue: asyncio.Queue[bytes] = field(default_factory=lambda: asyncio.Queue(BACKLOG))
+    watched: dict[str, list[str]] = field(default_factory=dict)
+    """By source: the values that it draws, besides the stations' own charts."""
+
+
 class Live(Listener):
-    def __init__(self, acquisition: Acquisition, panels: Panels) -> None:
-        self._acquisition, self._panels = acquisition, panels
-        self.clients: dict[asyncio.Queue[bytes], web.Request] = {}
+    def __init__(self, acquisition: Acquisition, panels: Panels, access: Access) -> None:
+        self._acquisition = acquisition
+        self._panels = panels
+        self._access = access
+        self.clients: set[Client] = set()
         self.dropped = 0
         self._started = acquisition.clock.now() / SECOND
-        self._frames: dict[str, deque[FrameBlock]] = {name: deque() for name in acquisition.pipeline.runners}
+        self._frames: dict[str, deque[FrameBlock]] = {}
         self._news: deque[dict[str, Any]] = deque(maxlen=MOST_NEWS)
         self._recent: deque[dict[str, Any]] = deque(maxlen=BRIDGE)
         self._parts: dict[str, bytes] = {}
@@ -44,12 +56,19 @@ class Live(Listener):
 
     def results(self, results: Results) -> None:
         for block in results.frames:
-            if block.kind == "stations":
-                self._frames[block.source].append(block)
+            if block.kind == "stations" or any(block.source in client.watched for client in self.clients):
+                self._frames.setdefault(block.source, deque()).append(block)
         if results.events or results.alarms:
             self._news.extend(journal_entry(event.payload()) for event in results.events)
             self._news.extend(alarm.line() for alarm in results.alarms)
             self.refresh()
+
+    def reloaded(self) -> None:
+        """Pages see the new rig's hash in the next message, and fetch its layout."""
+        self._frames.clear()
+        self._recent.clear()
+        self._parts.clear()
+        self.refresh()
 
     def refresh(self) -> None:
         """Bring the panels up to date soon, because something has happened."""
@@ -65,36 +84,52 @@ class Live(Listener):
         await asyncio.wait([task])
 
     async def hang_up(self, _: web.Application) -> None:
-        for queue in list(self.clients):
-            self._drop(queue)
+        for client in list(self.clients):
+            self._drop(client)
 
     async def connect(self, request: web.Request) -> web.WebSocketResponse:
         if len(self.clients) >= (most := self._acquisition.rig.web.max_clients):
             raise Refused(503, f"{most} dashboards are open, which is the limit. Close one, or raise web.max_clients.")
-        socket = web.WebSocketResponse(heartbeat=HEARTBEAT, max_msg_size=1024, compress=False, timeout=1)
+        socket = web.WebSocketResponse(heartbeat=HEARTBEAT, max_msg_size=MAX_BODY, compress=False, timeout=1)
         if not socket.can_prepare(request):
             raise Refused(400, "this address is a WebSocket. GET /api/state gives the latest values.")
-        queue: asyncio.Queue[bytes] = asyncio.Queue(BACKLOG)
-        if not self.clients:
+        if not (self.clients and self._parts):
             self._broadcast()  # nothing is worked out while nobody looks
-        queue.put_nowait(self._message(list(self._recent), self._parts))
-        self.clients[queue] = request
+        client = Client(request)
+        client.queue.put_nowait(self._message(list(self._recent), self._parts))
+        self.clients.add(client)
         try:
             await socket.prepare(request)
-            sender = asyncio.create_task(self._send(queue, socket))
+            sender = asyncio.create_task(self._send(client, socket))
             try:
-                await socket.receive()  # a dashboard says nothing, so whatever comes is the end
+                await self._hear(client, socket)
             finally:
                 sender.cancel()
         finally:
-            self.clients.pop(queue, None)
+            self.clients.discard(client)
         return socket
 
-    @staticmethod
-    async def _send(queue: asyncio.Queue[bytes], socket: web.WebSocketResponse) -> None:
+    async def _hear(self, client: Client, socket: web.WebSocketResponse) -> None:
+        """A dashboard only ever says which values it draws. Anything else is the end."""
+        async for message in socket:
+            sources = self._acquisition.meta["sources"]
+            try:
+                asked = {source: names for source, names in orjson.loads(message.data).items() if source in sources}
+                client.watched = {
+                    source: [name for name in names if name in sources[source]["values"]]
+                    for source, names in asked.items()
+                }
+            except (ValueError, AttributeError, TypeError):
+                return
+            await asyncio.sleep(PERIOD / 5)
+
+    async def _send(self, client: Client, socket: web.WebSocketResponse) -> None:
         with contextlib.suppress(ConnectionError):
             while True:
-                await socket.send_frame(await queue.get(), WSMsgType.TEXT)
+                message = await client.queue.get()
+                if not await self._access.may_look(client.request):  # logged out, or removed from the users
+                    return self._drop(client)
+                await socket.send_frame(message, WSMsgType.TEXT)
 
     async def _run(self) -> None:
         while True:
@@ -120,34 +155,50 @@ class Live(Listener):
 
     def _broadcast(self) -> None:
         changed = self._changed_parts()
-        width, trends = micros(PERIOD / 2 * self._acquisition.clock.speed), {}
-        for name, pending in self._frames.items():
-            blocks, values = list(pending), self._panels.charted.get(name)
-            pending.clear()
-            if blocks and values:
-                trends[name] = decimate(blocks, values, width).payload(values, width)
-        self._recent.append(update := {"trends": trends, "journal": list(self._news)})
+        update = {"trends": self._trends(), "journal": list(self._news)}
+        self._recent.append(update)
         self._news.clear()
         message = self._message([update], changed)
-        for queue in list(self.clients):
-            if queue.full():
+        for client in list(self.clients):
+            if client.queue.full():
                 self.dropped += 1
-                self._drop(queue)
+                self._drop(client)
             else:
-                queue.put_nowait(message)
+                client.queue.put_nowait(message)
+
+    def _drawn(self) -> dict[str, list[str]]:
+        """By source: the values that any dashboard draws."""
+        drawn: dict[str, list[str]] = {}
+        for wanted in (self._panels.charted, *(client.watched for client in self.clients)):
+            for source, names in wanted.items():
+                drawn.setdefault(source, []).extend(names)
+        return drawn
+
+    def _trends(self) -> dict[str, Any]:
+        """The points since the last message."""
+        width = micros(PERIOD / 2 * self._acquisition.clock.speed)
+        trends = {}
+        for source, drawn in self._drawn().items():
+            names = list(dict.fromkeys(drawn))
+            if names and (blocks := self._frames.get(source)):
+                trends[source] = decimate(list(blocks), names, width).payload(names, width)
+        self._frames.clear()
+        return trends
 
     def _changed_parts(self) -> dict[str, bytes]:
-        parts, now = self._panels.quick(), time.monotonic()
-        slow = now >= self._panels_due
-        encoded = {key: encode(part) for key, part in itertools.chain(parts, self._panels.slow() if slow else ())}
-        if slow:
-            self._panels_due = now + max(1.5 * PERIOD, min(10.0, (time.monotonic() - now) / PANEL_SHARE))
+        began = time.monotonic()
+        encoded = {key: encode(part) for key, part in self._panels.quick()}
+        if began >= self._panels_due:
+            encoded |= {key: encode(part) for key, part in self._panels.slow()}
+            affordable = (time.monotonic() - began) / PANEL_SHARE
+            self._panels_due = began + max(1.5 * PERIOD, min(10.0, affordable))
         changed = {key: part for key, part in encoded.items() if part != self._parts.get(key)}
         self._parts |= changed
         return changed
 
     def _message(self, updates: list[dict[str, Any]], parts: dict[str, bytes]) -> bytes:
-        meta, latest = self._acquisition.meta, self._acquisition.latest
+        meta = self._acquisition.meta
+        latest = self._acquisition.latest
         return encode(
             {
                 "rig_hash": meta["rig_hash"],
@@ -155,18 +206,13 @@ class Live(Listener):
                 "started": self._started,
                 "sent": time.monotonic(),
                 "time": self._acquisition.clock.now() / SECOND,
-                "frames": {name: latest[name].frame() for name in self._frames if name in latest},
+                "frames": {source: latest[source].frame() for source in self._drawn() if source in latest},
                 "updates": updates,
                 "parts": {key: orjson.Fragment(part) for key, part in parts.items()},
             }
         )
 
-    def _drop(self, queue: asyncio.Queue[bytes]) -> None:
-        if transport := self.clients.pop(queue).transport:
+    def _drop(self, client: Client) -> None:
+        self.clients.discard(client)
+        if transport := client.request.transport:
             transport.abort()
-
-
-def journal_entry(event: dict[str, Any]) -> dict[str, Any]:
-    """An event without its data, which for a closed run holds all of the results."""
-    entry = {key: event.get(key) for key in ("event", "time", "elapsed", "station", "text")}
-    return entry | {"run": run["id"]} if isinstance(run := event.get("run"), dict) else entry

@@ -18,18 +18,20 @@ Samples = list[tuple[dict[str, str], float]]
 
 def health(acquisition: Acquisition) -> dict[str, Any]:
     """`degraded` is no reason to restart: a restart cures no dead device, and cuts a gap into the test."""
-    behind = -acquisition.clock.seconds_until(acquisition.pipeline.now)
+    behind = -acquisition.clock.seconds_until(acquisition.readout.now)
     if behind > STALLED_AFTER:
         return {"status": "stalled", "problems": [f"Nothing has been computed for {behind:.0f} s."]}
     problems = [f"{name} is not answering." for name, poller in acquisition.pollers.items() if not poller.connected]
-    states = acquisition.pipeline.board.states
+    states = acquisition.readout.alarms
     problems += [state.message for name, state in states.items() if name.startswith("service.") and state.active]
     return {"status": "degraded" if problems else "ok", "problems": problems}
 
 
 def measure(acquisition: Acquisition) -> list[tuple[str, str, Samples]]:
     """Name, help and samples of each metric. A name that ends in `_total` is a counter."""
-    pipeline, meta, devices = acquisition.pipeline, acquisition.meta, acquisition.health()
+    readout = acquisition.readout
+    meta = acquisition.meta
+    devices = acquisition.health()
 
     def per_device(key: str) -> Samples:
         return [({"device": name}, device[key]) for name, device in devices.items()]
@@ -43,18 +45,19 @@ def measure(acquisition: Acquisition) -> list[tuple[str, str, Samples]]:
             for name, value in zip(block.names, block.values[:, -1].tolist(), strict=True):
                 if math.isfinite(value):
                     values.append(({"station": source, "value": name, "unit": units[name]["unit"]}, value))
-    alarms = [({"alarm": name, "priority": state.priority}, state) for name, state in pipeline.board.states.items()]
+    alarms = [({"alarm": name, "priority": state.priority}, state) for name, state in readout.alarms.items()]
     about = {"version": meta["version"], "rig_hash": meta["rig_hash"], "simulated": str(meta["simulated"]).lower()}
     times = [({"source": source}, int(block.time[-1]) / SECOND) for source, block in acquisition.latest.items()]
+    frames: Samples = [({"source": name}, count) for name, count in readout.frame_counts.items()]
     metrics: list[tuple[str, str, Samples]] = [
         ("info", "The version and the rig.", [(about, 1)]),
-        ("run_open", "1 during a run.", [({}, pipeline.run is not None)]),
+        ("run_open", "1 during a run.", [({}, readout.run is not None)]),
         ("device_connected", "1 while the device answers.", per_device("connected")),
         ("device_rate_hertz", "Scans a second, as achieved.", per_device("rate")),
         ("device_scans_total", "Scans read.", per_device("scans")),
         ("device_missed_scans_total", "Scans that were due and not made.", per_device("missed")),
         ("device_errors_total", "Failed exchanges.", per_device("errors")),
-        ("frames_total", "Frames computed.", [({"source": name}, count) for name, count in pipeline.seq.items()]),
+        ("frames_total", "Frames computed.", frames),
         ("frame_timestamp_seconds", "The time of the latest frame.", times),
         ("flagged_values", "Values of the latest frame that carry a flag.", flagged),
         ("station_value", "A station's latest value. Absent while it is missing.", values),

@@ -1,56 +1,67 @@
 """The parts of the dashboard that are sent only when they change."""
 
 import logging
-from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from daq.acquisition import Acquisition
+from daq.stations import Summary
 from daq.web.channels import flagged_channels
 from daq.web.checklist import checklist
+from daq.web.overall import overall
 from daq.web.simulator import Simulator
 
 log = logging.getLogger(__name__)
-T = TypeVar("T")
-Fallback = TypeVar("Fallback")
-FAILED = "This could not be worked out. The service's log says why."
 
 
 class Panels:
     def __init__(self, acquisition: Acquisition, simulator: Simulator | None) -> None:
-        self._acquisition, self._simulator = acquisition, simulator
-        self._failed: set[str] = set()
+        self._acquisition = acquisition
+        self._simulator = simulator
+        self._logged = False
         self.charted: dict[str, list[str]] = {}
         """By station: the outputs that its charts draw."""
 
     def quick(self) -> Iterator[tuple[str, Any]]:
-        pipeline = self._acquisition.pipeline
-        yield "run", pipeline.run and pipeline.run.payload()
-        yield "alarms", {name: s.payload() for name, s in pipeline.board.states.items() if s.state != "normal"}
+        readout = self._acquisition.readout
+        yield "run", readout.run and readout.run.payload()
+        yield "armed", readout.armed
+        yield "alarms", {name: state.payload() for name, state in readout.alarms.items() if state.state != "normal"}
 
     def slow(self) -> Iterator[tuple[str, Any]]:
         acquisition = self._acquisition
         yield "health", acquisition.health()
         yield "service", {name: report() for name, report in acquisition.health_of.items()}
-        unknown = [{"topic": "Checklist", "ok": False, "text": FAILED}]
-        yield "checklist", self._safely("The checklist", lambda: checklist(acquisition), unknown)
+        yield "checklist", self._checklist()
         yield "flagged", flagged_channels(acquisition)
         if self._simulator:
             yield "simulator", self._simulator.state()
-        for name, runner in acquisition.pipeline.runners.items():
-            view = runner.view()
-            summary = runner.summary()
-            drawn = (value for chart in view.charts for value in (*chart.values, *(chart.band or ())))
-            self.charted[name] = list(dict.fromkeys(drawn))
-            yield f"view.{name}", view.model_dump()
-            yield f"summary.{name}", summary and summary.model_dump(exclude={"data"})
-            yield f"budgets.{name}", runner.live_budgets()
+        yield from self._stations()
 
-    def _safely(self, what: str, work: Callable[[], T], otherwise: Fallback) -> T | Fallback:
-        """One method's mistake must not take the screen from the others."""
+    def _stations(self) -> Iterator[tuple[str, Any]]:
+        self.charted = {}
+        summaries = {}
+        for name, station in self._acquisition.readout.stations.items():
+            view = station.view()
+            summary = station.summary()
+            self.charted[name] = [value for chart in view.charts for value in (*chart.values, *(chart.band or ()))]
+            summaries[name] = _shown(summary) if summary else None
+            yield f"view.{name}", view.model_dump()
+            yield f"summary.{name}", summaries[name]
+            yield f"budgets.{name}", station.live_budgets()
+        yield "overall", overall(summaries)
+
+    def _checklist(self) -> list[dict[str, Any]]:
         try:
-            return work()
-        except Exception:
-            if what not in self._failed:
-                self._failed.add(what)
-                log.exception("%s failed", what)
-            return otherwise
+            return checklist(self._acquisition)
+        except Exception:  # which must not take the rest from the screen
+            if not self._logged:
+                self._logged = True
+                log.exception("The checklist failed")
+            return [{"topic": "Checklist", "ok": False, "text": "It could not be made. The service's log says why."}]
+
+
+def _shown(summary: Summary) -> Mapping[str, Any]:
+    """Of the results for programs, only those that the page reads."""
+    data = {key: summary.data[key] for key in ("doubted", "excluded", "governs") if key in summary.data}
+    return summary.model_dump(exclude={"data"}) | {"data": data}

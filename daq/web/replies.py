@@ -1,14 +1,18 @@
 """JSON in and out, and refusals that a person can read."""
 
 import asyncio
+import logging
 import math
 from typing import Any
 
 import orjson
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
 from drivers.clock import micros
 from drivers.errors import InputError
+
+log = logging.getLogger(__name__)
 
 MAX_BODY = 65536
 BODY_WITHIN = 10.0  # seconds
@@ -16,9 +20,10 @@ LAST_SECOND = 1e11  # far beyond any date, and its microseconds still fit 64 bit
 
 
 class Refused(Exception):
-    def __init__(self, status: int, message: str) -> None:
+    def __init__(self, status: int, message: str, headers: dict[str, str] | None = None) -> None:
         super().__init__(message)
         self.status = status
+        self.headers = headers or {}
 
 
 def encode(body: Any) -> bytes:
@@ -32,6 +37,32 @@ def reply(body: Any, status: int = 200) -> web.Response:
 
 def refusal(status: int, message: str) -> web.Response:
     return reply({"ok": False, "error": message}, status)
+
+
+@web.middleware
+async def refusals(request: web.Request, handler: Handler) -> web.StreamResponse:
+    """Turns every error into a refusal."""
+    try:
+        return await handler(request)
+    except Refused as error:
+        response = refusal(error.status, str(error))
+        response.headers.update(error.headers)
+        if error.status == 401:  # not Basic, for which a browser would open a box of its own
+            response.headers["WWW-Authenticate"] = "Bearer"
+        return response
+    except InputError as error:
+        return refusal(400, str(error))
+    except web.HTTPMethodNotAllowed as error:
+        response = refusal(405, f"{request.path} takes {' or '.join(sorted(error.allowed_methods))}.")
+        response.headers["Allow"] = error.headers["Allow"]
+        return response
+    except web.HTTPClientError as error:
+        return refusal(error.status, f"{request.rel_url.raw_path}: {error.reason.lower()}.")
+    except ConnectionError:
+        return refusal(400, "the connection was closed.")
+    except Exception:
+        log.exception("%s %s failed", request.method, request.rel_url.raw_path)
+        return refusal(500, "the service could not answer. Its log says why; the acquisition goes on.")
 
 
 async def read_json(request: web.Request) -> Any:

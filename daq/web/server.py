@@ -1,4 +1,4 @@
-"""The routes of the HTTP interface. docs/reference/http.md describes them."""
+"""The routes of a running service. docs/reference/http.md describes them."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -8,25 +8,30 @@ from aiohttp import web
 
 from daq.acquisition import Acquisition
 from daq.web import monitoring
-from daq.web.access import Access, add_headers
+from daq.web.access import Access, route_of
 from daq.web.archive import Archive
-from daq.web.assets import asset
 from daq.web.channels import readings
-from daq.web.downloads import Downloads
-from daq.web.layout import layout
+from daq.web.layout import live_layout
 from daq.web.listening import listening
 from daq.web.live import Live
 from daq.web.panels import Panels
-from daq.web.replies import MAX_BODY, Refused, encode, read_json, reply
+from daq.web.replies import Refused, encode, read_json, reply
 from daq.web.simulator import Simulator
+from daq.web.site import archive_site
+from daq.web.users import Role
+from drivers.clock import SECOND
 
 
 class Present:
     """Answers from the running acquisition."""
 
-    def __init__(self, acquisition: Acquisition, simulator: Simulator | None, live: Live) -> None:
-        self._acquisition, self._simulator, self._live = acquisition, simulator, live
+    def __init__(self, acquisition: Acquisition, simulator: Simulator | None, live: Live, access: Access) -> None:
+        self._acquisition = acquisition
+        self._simulator = simulator
+        self._live = live
+        self._access = access
         self._layout = b""
+        self._layout_boot = ""
 
     async def state(self, _: web.Request) -> web.Response:
         return reply(self._acquisition.state())
@@ -38,12 +43,17 @@ class Present:
         return reply(readings(self._acquisition))
 
     async def layout(self, _: web.Request) -> web.Response:
-        # In a thread, because pydantic reads each command's source for its help, which takes longer than a scan.
-        self._layout = self._layout or encode(await asyncio.to_thread(layout, self._acquisition, self._simulator))
+        while self._layout_boot != (boot := self._acquisition.readout.boot):  # a reload may come in between
+            # In a thread, because pydantic reads each command's source for its help, which takes longer than a scan.
+            self._layout = encode(await asyncio.to_thread(live_layout, self._acquisition, self._simulator))
+            self._layout_boot = boot
         return web.Response(body=self._layout, content_type="application/json")
 
     async def command(self, request: web.Request) -> web.Response:
-        return reply({"ok": True, **self._acquisition.command(await read_json(request)).payload()})
+        command = await read_json(request)
+        person = await self._access.require(request, Role.OPERATE)
+        event = self._acquisition.command(command, by=person.name, route=route_of(request))
+        return reply({"ok": True, **event.payload()})
 
     async def simulate(self, request: web.Request) -> web.Response:
         if not self._simulator:
@@ -52,8 +62,11 @@ class Present:
         self._live.refresh()
         return reply({"ok": True, "text": text})
 
-    async def health(self, _: web.Request) -> web.Response:
+    async def health(self, request: web.Request) -> web.Response:
+        """Open to a supervisor that has no login, but then without the names of devices and folders."""
         health = monitoring.health(self._acquisition)
+        if not await self._access.may_look(request):
+            del health["problems"]
         return reply(health, 503 if health["status"] == "stalled" else 200)
 
     async def metrics(self, _: web.Request) -> web.Response:
@@ -67,13 +80,13 @@ class Present:
 @asynccontextmanager
 async def serve_web(acquisition: Acquisition, simulator: Simulator | None = None) -> AsyncIterator[str]:
     """Serves an acquisition, and gives the address. With `simulator`, the dashboard has buttons that inject faults."""
-    app = web.Application(client_max_size=MAX_BODY, middlewares=[Access(acquisition.rig).guard])
-    live, archive = Live(acquisition, Panels(acquisition, simulator)), Archive(acquisition)
-    present, downloads = Present(acquisition, simulator, live), Downloads(archive, acquisition.rig.name)
+    rig = acquisition.rig
+    access = Access(rig.web, rig.folder)
+    live = Live(acquisition, Panels(acquisition, simulator), access)
+    present = Present(acquisition, simulator, live, access)
+    app = archive_site(access, Archive(rig.recording.folder, lambda: acquisition.clock.now() / SECOND))
     app.add_routes(
         [
-            web.get("/", asset),
-            web.get("/static/{name:.+}", asset),
             web.get("/healthz", present.health),
             web.get("/metrics", present.metrics),
             web.get("/api/state", present.state),
@@ -81,17 +94,11 @@ async def serve_web(acquisition: Acquisition, simulator: Simulator | None = None
             web.get("/api/channels", present.channels),
             web.get("/api/layout", present.layout),
             web.get("/api/live", live.connect, allow_head=False),
-            web.get("/api/history", archive.history),
-            web.get("/api/journal", archive.journal),
-            web.get("/api/runs", archive.runs),
-            web.get("/api/runs/{id}", archive.run),
-            web.get("/api/runs/{id}/{kind:report|export}.{format}", downloads.download, allow_head=False),
             web.post("/api/commands", present.command),
             web.post("/api/simulator", present.simulate),
         ]
     )
-    app.on_response_prepare.append(add_headers)
-    app.on_shutdown.extend([live.hang_up, downloads.cancel])
-    app.cleanup_ctx.extend([live.lifetime, archive.lifetime, downloads.lifetime])
-    async with listening(app, acquisition.rig) as url:
+    app.on_shutdown.append(live.hang_up)
+    app.cleanup_ctx.append(live.lifetime)
+    async with listening(app, rig.web, rig.folder, lambda: len(acquisition.rig.devices)) as url:
         yield url

@@ -1,28 +1,34 @@
 // Requests to the service. A refusal becomes an Error with the service's own sentence.
 
 import { ask, toast } from "./dialogs.js";
-import { h } from "./dom.js";
+import { field, h } from "./dom.js";
+import { sentence, units } from "./format.js";
 import { store } from "./store.js";
 
 const ANSWER_WITHIN = 10000;
 
-async function request(path, options, silence = "The service does not answer.") {
+export async function request(path, options, silence = "The service does not answer.") {
   const response = await fetch(path, options).catch(() => Promise.reject(new Error(silence)));
   if (response.ok) return response;
   const body = await response.json().catch(() => ({}));
   throw Object.assign(new Error(body.error ?? `The service answered ${response.status}.`), { status: response.status });
 }
 
-export async function get(path, query = {}) {
+function address(path, query) {
   const search = new URLSearchParams(query).toString();
-  return (await request(search ? `${path}?${search}` : path)).json();
+  return search ? `${path}?${search}` : path;
 }
 
-export async function post(path, body) {
-  if (store.layout.needs_token && !sessionStorage.token) await askForToken();
-  const headers = { "Content-Type": "application/json" };
+export async function get(path, query = {}) {
+  return (await request(address(path, query))).json();
+}
+
+/** `within` is in milliseconds. */
+export async function post(path, body, within = ANSWER_WITHIN) {
+  if (store.user.needs_token && !sessionStorage.token) await askForToken();
+  const headers = { "Content-Type": "application/json", "X-Fluedaq-Route": "dashboard" };
   if (sessionStorage.token) headers.Authorization = `Bearer ${sessionStorage.token}`;
-  const options = { method: "POST", headers, body: JSON.stringify(body), signal: AbortSignal.timeout(ANSWER_WITHIN) };
+  const options = { method: "POST", headers, body: JSON.stringify(body), signal: AbortSignal.timeout(within) };
   try {
     const silence = "The service did not answer. See in the journal whether this was carried out.";
     return await (await request(path, options, silence)).json();
@@ -36,7 +42,7 @@ async function askForToken() {
   const input = h("input", { type: "password", required: true, pattern: "[ -~]+", autocomplete: "current-password" });
   const given = await ask({
     title: "Commands need the token",
-    body: [h("label.field", h("span", "Token"), input, h("small", "This tab keeps it until it is closed."))],
+    body: field("Token", input, "This tab keeps it until it is closed."),
     confirm: "Continue",
     act: () => (sessionStorage.token = input.value.trim()),
   });
@@ -44,14 +50,14 @@ async function askForToken() {
 }
 
 export async function send(body, path = "api/commands") {
-  toast((await post(path, body)).text);
+  toast(units((await post(path, body)).text));
 }
 
 /** For a button: a refusal is shown, not thrown. */
-export const attempt = (body, path) => send(body, path).catch((error) => toast(error.message, true));
+export const attempt = (body, path) => send(body, path).catch((error) => toast(sentence(error.message), true));
 
-export async function download(path) {
-  const response = await request(path);
+export async function download(path, query = {}) {
+  const response = await request(address(path, query));
   const name = /filename="(.+?)"/.exec(response.headers.get("Content-Disposition"))[1];
   const href = URL.createObjectURL(await response.blob());
   h("a", { href, download: name }).click();

@@ -3,24 +3,33 @@
 import { button, h } from "./dom.js";
 import { sentence } from "./format.js";
 
-/** Opens a form. It stays open, with the reason, while `act` throws. Resolves to whether `act` was done. */
-export function ask({ title, body, confirm, act, kind = "primary", cautious = false }) {
+/**
+ * Opens a form. It stays open, with the reason, while `act` throws. Resolves to whether that was done.
+ * `other` is a second way to finish it, as `{label, act}`.
+ */
+export function ask({ title, body, confirm, act, other, kind = "primary", cautious = false }) {
   const problem = h("p.problem", { role: "alert", hidden: true });
   const submit = confirm && h(`button.${kind}`, { type: "submit" }, confirm);
+  const second = other && button(other.label, () => form.reportValidity() && finish(other.act, second));
   const cancel = button(confirm ? "Cancel" : "Close", () => dialog.close(), "plain", { autofocus: cautious });
-  const form = h("form", { onsubmit }, h("h2", title), body, problem, h(".actions", cancel, submit));
+  const form = h("form", { onsubmit }, h("h2", title), body, problem, h(".actions", cancel, second, submit));
   const dialog = h("dialog", { "aria-label": title }, form);
 
-  async function onsubmit(event) {
+  function onsubmit(event) {
     event.preventDefault();
-    submit.disabled = true;
+    if (submit) finish(act, submit);
+  }
+
+  async function finish(work, pressed) {
+    pressed.disabled = pressed.ariaBusy = true;
     try {
-      await act();
+      await work();
       dialog.close("done");
     } catch (error) {
       Object.assign(problem, { hidden: false, textContent: sentence(error.message) });
+      problem.scrollIntoView({ block: "center" });
     } finally {
-      submit.disabled = false;
+      pressed.disabled = pressed.ariaBusy = false;
     }
   }
 

@@ -1,6 +1,6 @@
 // Builds elements. Strings only ever become text nodes, so users' text cannot become markup.
 
-/** `h("p.note.wide", {title: "..."}, child, ...)`. Children that are null or false are left out. */
+/** `h("p.note.wide", {title: "..."}, child, ...)`. Children that are null, false or empty are left out. */
 export function h(selector, ...children) {
   const [tag, ...classes] = selector.split(".");
   const element = document.createElement(tag || "div");
@@ -15,7 +15,7 @@ export function h(selector, ...children) {
 }
 
 export function fill(element, ...children) {
-  element.replaceChildren(...children.flat(Infinity).filter((child) => child != null && child !== false));
+  element.replaceChildren(...children.flat(Infinity).filter((child) => child != null && child !== false && child !== ""));
   return element;
 }
 
@@ -25,7 +25,7 @@ export function setText(element, text) {
 
 /** Gives a function that refills `element` from its argument, but only when that has changed, which keeps focus. */
 export function region(element, build) {
-  let shown = null;
+  let shown = "";
   return (data) => {
     const key = JSON.stringify(data);
     if (key === shown) return;
@@ -39,6 +39,20 @@ export function region(element, build) {
 
 export const button = (label, onclick, kind = "plain", attributes = {}) =>
   h(`button.${kind}`, { type: "button", onclick, ...attributes }, label);
+
+export const field = (label, input, help) => h("label.field", h("span", label), input, help && h("small", help));
+
+export const tick = (label, input) => h("label.tick", input, label);
+
+/** A view that is made of parts, each of which has an `update`. */
+export const together = (element, parts) => ({ element, update: () => parts.forEach((part) => part.update()) });
+
+/** A stretch of a view that is built again when `data()` changes. */
+export function changing(data, build) {
+  const element = h(".contents");
+  const show = region(element, build);
+  return { element, update: () => show(data()) };
+}
 
 export const card = (title, ...children) => h("section.card", h("h2", title), children);
 

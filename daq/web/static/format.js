@@ -64,9 +64,16 @@ export function day(time) {
   return `${date.getFullYear()}-${two(date.getMonth() + 1)}-${two(date.getDate())}`;
 }
 
+export const started = (run) => `${day(run.start)} ${timeOfDay(run.start)}`;
+
 /** With its date, unless that is the date of `now`. */
 export const moment = (time, now) => (day(time) === day(now) ? "" : `${day(time)} `) + timeOfDay(time);
 
 export const count = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
 
 export const listed = (names) => names.slice(0, 4).join(", ") + (names.length > 4 ? ` and ${names.length - 4} more` : "");
+
+const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
+
+/** Whether `text` holds every word that was typed, whatever their case, accents and order. */
+export const matches = (text, typed) => folded(typed).split(/\s+/).every((word) => folded(text).includes(word));

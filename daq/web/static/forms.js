@@ -2,7 +2,7 @@
 
 import { send } from "./api.js";
 import { ask } from "./dialogs.js";
-import { h } from "./dom.js";
+import { field, h } from "./dom.js";
 import { prose, words } from "./format.js";
 
 const lines = (text) => text.split("\n").map((line) => line.trim()).filter(Boolean);
@@ -18,7 +18,7 @@ function resolve(property, schema) {
   return { ...(inner.$ref ? schema.$defs[inner.$ref.split("/").pop()] : inner), ...property };
 }
 
-function pairs(text) {
+export function pairs(text) {
   return Object.fromEntries(lines(text).map((line) => {
     const match = /^(.+?)\s*[:=]\s*(.*)$/.exec(line);
     if (!match) throw new Error(`“${line}” has no name. Write each line as Name: value.`);
@@ -47,22 +47,24 @@ function control(property, required) {
   return typed(h("input", { required, placeholder, maxlength: property.maxLength, autocomplete: "off" }), String);
 }
 
-/** Asks for the arguments that `given` lacks, and sends the command. */
-export function commandDialog(schema, given, { title, confirm, before, ...options } = {}) {
+/** Asks for the arguments that `given` lacks, and sends the command. `channels` are offered for a channel's name. */
+export function commandDialog(schema, given, { title, confirm, before, channels = [], ...options } = {}) {
+  const offered = h("datalist", { id: "offered" }, channels.map((value) => h("option", { value })));
   const fields = Object.entries(schema.properties ?? {})
     .filter(([name]) => !(name in given))
     .map(([name, property]) => {
       const resolved = resolve(property, schema);
       const required = schema.required?.includes(name);
       const [input, read] = control(resolved, required);
-      const label = h("span", words(name), required && h("span.muted", " (required)"));
+      const label = [words(name), required && h("span.muted", " (required)")];
       input.name = name;
-      return { name, read, element: h("label.field", label, input, h("small", prose(resolved.description))) };
+      if (name === "channel") input.setAttribute("list", offered.id);
+      return { name, read, element: field(label, input, prose(resolved.description)) };
     });
   const [first, rest] = describeCommand(schema);
   return ask({
     title: title ?? first,
-    body: [rest && h("p.muted", rest), before, fields.map((field) => field.element)],
+    body: [rest && h("p.muted", rest), before, fields.map(({ element }) => element), offered],
     confirm: confirm ?? words(given.command),
     act: () => send({ ...Object.fromEntries(fields.map(({ name, read }) => [name, read()])), ...given }),
     ...options,

@@ -7,7 +7,7 @@ import { store } from "./store.js";
 const EVERY = 2; // seconds
 const BEEPS = { high: 3, medium: 2, low: 1 };
 
-export function horn() {
+function makeHorn() {
   let [audio, next] = [null, 0];
   // Browsers allow sound only after a click, so the horn starts off, and never claims to be on when it is not.
   const element = button(icon("silent"), () => {
@@ -36,3 +36,6 @@ export function horn() {
 
   return { element, update };
 }
+
+/** There is one for the page's whole life, so that it stays on when the rig is reloaded. */
+export const horn = makeHorn();

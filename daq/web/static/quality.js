@@ -1,7 +1,8 @@
 // How far a value can be trusted, and why.
 
 import { sentence, units } from "./format.js";
-import { sourceOf, store } from "./store.js";
+import { converted, convertedSpread } from "./scene.js";
+import { store, summaryOf } from "./store.js";
 
 const WAITING = "Waiting for the first value.";
 const named = new Map();
@@ -27,20 +28,36 @@ const meanings = (flags) => flags.map((flag) => `${sentence(store.layout.flags[f
 /** The serious reasons come first. */
 export const explain = (flags) => meanings([...flags.filter(serious), ...flags.filter((flag) => !serious(flag))]);
 
-/** One value of a frame. A frame that should have been replaced by `now` gives no value. `chief` is the short reason. */
-export function reading(frame, name, now = store.time) {
+/** A value as it is now, in the unit to show. A frame that should have been replaced gives none. `chief` is the short reason. */
+export function reading(about, frame = store.frames[about.source]) {
   if (!frame) return { value: null, level: "idle", flags: [], reason: WAITING, chief: WAITING };
-  const { rate, lag = 0 } = sourceOf(frame.source);
-  const stale = now - frame.time > lag + 3 / rate + 5 * store.layout.speed;
-  const flags = stale ? ["stale"] : (frame.flags[name] ?? []);
-  const value = stale ? null : frame.values[name];
+  const stale = store.time - frame.time > about.lag + 3 / about.rate + 5 * store.layout.speed;
+  const flags = stale ? ["stale"] : (frame.flags[about.name] ?? []);
+  const value = stale ? null : converted(about, frame.values[about.name]);
   const reason = explain(flags);
   // Flags come in the order of their bits, in which a sensor's faults precede their consequences.
   const chief = meanings(flags.filter(serious).slice(0, value == null ? 1 : Infinity)) || reason;
-  return { value, u: frame.u[name], flags, level: levelOf(value, flags), reason, chief };
+  return { value, u: convertedSpread(about, frame.u[about.name]), flags, level: levelOf(value, flags), reason, chief };
 }
 
 export const abnormal = ({ level }) => level === "missing" || level === "doubtful";
+
+/** The sign that goes before a value which is only a bound. */
+export function boundSign(flags) {
+  const [least, most] = ["at_least", "at_most"].map((flag) => flags.includes(flag));
+  if (least === most) return "";
+  return least ? "≥" : "≤";
+}
+
+/** By channel, what the stations list under `key` in their summaries, unless it is over. */
+function listedChannels(key, summaries) {
+  const entries = summaries.flatMap((summary) => summary?.data?.[key] ?? []).map((entry) => (entry.channel ? entry : { channel: entry }));
+  return new Map(entries.filter((entry) => entry.to == null).map((entry) => [entry.channel, entry]));
+}
+
+const liveSummaries = () => store.layout.scene.stations.map(summaryOf);
+export const doubtedChannels = (summaries = liveSummaries()) => listedChannels("doubted", summaries);
+export const excludedChannels = (summaries = liveSummaries()) => listedChannels("excluded", summaries);
 
 const PRIORITIES = ["high", "medium", "low"];
 const STATES = ["unacknowledged", "acknowledged", "returned", "shelved", "suppressed"];
@@ -48,7 +65,7 @@ const STATES = ["unacknowledged", "acknowledged", "returned", "shelved", "suppre
 /** Every alarm that is not normal, the most urgent first. */
 export function alarms() {
   const order = (list, key, a, b) => list.indexOf(a[key]) - list.indexOf(b[key]);
-  return Object.entries(store.parts.alarms)
+  return Object.entries(store.parts.alarms ?? {})
     .map(([name, alarm]) => ({ name, ...alarm, message: messageOf(name, alarm.message) }))
     .sort((a, b) => order(STATES, "state", a, b) || order(PRIORITIES, "priority", a, b) || b.since - a.since);
 }

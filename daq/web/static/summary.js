@@ -2,20 +2,41 @@
 
 import { xyPlot } from "./charts/xy.js";
 import { card, h, icon, table } from "./dom.js";
-import { COVERAGE, fixed, measured, number, plain, unit, units } from "./format.js";
+import { COVERAGE, fixed, measured, number, plain, unit, units, words } from "./format.js";
 
-const VERDICTS = { pass: ["Pass", "sound"], fail: ["Fail", "high"], undetermined: ["Undetermined", "note"] };
+const SIGNS = { pass: "sound", fail: "high", undetermined: "note" };
+const VALIDITY = { pass: "valid", fail: "invalid" };
+const OUTCOMES = { passed: ["Passed", "sound"], failed: ["Failed", "medium"], not_made: ["Not made", "note"], impossible: ["Not possible", "note"] };
 const MOST_SOURCES = 7;
 const MOST_ROWS = 200;
 
-export function verdict(name) {
-  return name ? h("span.verdict", { "data-verdict": name }, icon(VERDICTS[name][1]), VERDICTS[name][0]) : null;
+/** Of a summary, or of a whole test. A method that sets no limit on the product says only whether the test is valid. */
+export function verdict(result) {
+  const name = result?.verdict;
+  if (!name) return null;
+  const word = (result.judges === "validity" && VALIDITY[name]) || name;
+  return h("span.verdict", { "data-verdict": name }, icon(SIGNS[name]), words(word));
 }
 
-function figure({ label, value, unit: name, u }) {
-  const [text, spread] = typeof value === "string" ? [units(value), ""] : u ? measured(value, u) : [plain(value), ""];
-  const after = value == null ? "" : [spread, unit(name)].filter(Boolean).join(" ");
-  return h("div", h("dt", units(label)), h("dd", h("b", text), " ", after));
+/** A figure's number and its uncertainty, as texts. */
+export function figureText({ value, u, bound }) {
+  if (typeof value === "string") return [units(value), ""];
+  const [text, spread] = u ? measured(value, u) : [plain(value), ""];
+  return [bound && value != null ? `${bound.replace("_", " ")} ${text}` : text, spread];
+}
+
+function figure(one) {
+  const [text, spread] = figureText(one);
+  const after = one.value == null ? "" : [spread, unit(one.unit)].filter(Boolean).join(" ");
+  return h("div", h("dt", units(one.label)), h("dd", h("b", text), " ", after));
+}
+
+export function checksCard(checks = []) {
+  const line = ({ outcome, text }) => {
+    const [word, sign] = OUTCOMES[outcome];
+    return h("li", { "data-ok": String(outcome !== "failed") }, icon(sign), h("b", word), h("span", units(text)));
+  };
+  return checks.length > 0 && card("Checks of the measurement", h("ul.checklist", checks.map(line)));
 }
 
 function resultTable({ title, columns, rows }) {

@@ -2,14 +2,14 @@
 
 import { fill, h, icon, setText } from "./dom.js";
 import { fixed, measured, unit } from "./format.js";
-import { reading } from "./quality.js";
-import { sourceOf, store } from "./store.js";
+import { boundSign, reading } from "./quality.js";
+import { outputOf } from "./scene.js";
 
 const SIGNS = { missing: "high", doubtful: "medium", advisory: "note", idle: "note" };
 const [USUAL_LENGTH, USUAL_SPREAD] = [5, 6];
 
 function tile(station, name) {
-  const about = sourceOf(station).values[name];
+  const about = outputOf(station, name);
   const shownUnit = unit(about.unit);
   const [digits, spread, reason, sign] = [h("span.digits"), h("span.spread"), h("span"), h("span")];
   const element = h(".tile", { "data-value": `${station}.${name}` },
@@ -19,10 +19,11 @@ function tile(station, name) {
   let longest = USUAL_LENGTH;
 
   function update() {
-    const now = reading(store.frames[station], name);
+    const now = reading(about);
     // A deviation near zero would otherwise grow ever more decimals.
     const small = shownUnit === "%" && !now.u && now.value != null && Math.abs(now.value) < 10;
-    const [value, u] = small ? [fixed(now.value, 2), ""] : measured(now.value, now.u);
+    const [number, u] = small ? [fixed(now.value, 2), ""] : measured(now.value, now.u);
+    const value = now.value == null ? number : boundSign(now.flags) + number;
     setText(digits, now.level === "missing" ? "No value" : value);
     setText(spread, u);
     setText(reason, now.chief);

@@ -96,10 +96,10 @@ def test_beyond_loopback_there_is_no_start_without_a_token(bench_rig, monkeypatc
     monkeypatch.delenv("FLUEDAQ_TOKEN", raising=False)
     for rig in (bench_rig(listen="0.0.0.0:8080"), bench_rig('hosts = ["furnace.test"]')):
         with pytest.raises(InputError, match=r"need a token.*FLUEDAQ_TOKEN"):
-            Access(rig)
+            Access(rig.web, rig.folder)
     monkeypatch.setenv("FLUEDAQ_TOKEN", "short")
     with pytest.raises(InputError, match="12 or more"):
-        Access(rig)
+        Access(rig.web, rig.folder)
     monkeypatch.setenv("FLUEDAQ_TOKEN", TOKEN)
     assert rig.web.token(rig.folder) == TOKEN
 
@@ -138,9 +138,32 @@ async def test_tls_is_a_setting(served, tmp_path):
 async def test_a_port_that_is_taken_is_named(bench_rig):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         listen = f"127.0.0.1:{taken.getsockname()[1]}"
-        with pytest.raises(InputError, match=f"cannot listen on {listen}"):
+        with pytest.raises(InputError, match=f"cannot listen on {listen}: another program has that port"):
             async with serve_web(Acquisition(bench_rig(listen=listen))):
                 pass
+
+
+def test_windows_numbers_for_a_port_that_cannot_be_had_are_understood():
+    # Winsock's WSAEADDRINUSE and WSAEACCES, with the text of a German Windows.
+    assert listening.why_not(OSError(10048, "Normalerweise darf jede ...")) == "another program has that port"
+    assert "reserves" in listening.why_not(OSError(10013, "Der Zugriff ..."))
+
+
+def test_devices_and_connections_together_stay_within_what_select_takes_on_windows():
+    assert listening.connection_limit(devices=10) == 256
+    assert 256 + listening.connection_limit(devices=256) <= 512 - 64
+
+
+async def test_connections_that_never_finish_their_handshake_count_towards_the_limit(served, tmp_path, monkeypatch):
+    monkeypatch.setattr(listening, "MAX_CONNECTIONS", 2)
+    monkeypatch.setattr(listening, "SPEAK_WITHIN", 1000)
+    trustme.CA().issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(tmp_path / "both.pem")
+    port = urlsplit((await served('cert_file = "both.pem"')).url).port
+    connections = [await asyncio.open_connection("127.0.0.1", port) for _ in range(3)]
+    assert await connections[2][0].read() == b""
+    assert not connections[1][0].at_eof()
+    for _, writer in connections:
+        writer.close()
 
 
 async def test_a_flood_of_commands_is_refused(served, monkeypatch):

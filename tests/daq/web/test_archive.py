@@ -7,6 +7,7 @@ import pytest
 
 from daq.pipeline import FrameBlock
 from daq.recording import record
+from daq.rig import parse_rig
 from daq.web.trends import decimate
 from drivers.base import RawBlock
 from drivers.clock import SECOND
@@ -106,3 +107,42 @@ async def test_a_past_run_has_its_results_its_journal_and_its_data(site):
     assert len(rows) > 200
     assert "has no run" in (await get(site, "/api/runs/--help/export.csv", 404))["error"]
     assert "Did you mean 'xlsx'?" in (await get(site, "/api/runs/last/export.xls", 404))["error"]
+
+
+def record_run(rig, start, marks=0, **labels):
+    """Twenty seconds at 12 mA, with a run from the fifth to the fifteenth."""
+    stamps = start * SECOND + 50_000 + 100_000 * np.arange(200)
+    block = RawBlock("io", stamps, stamps, np.full((1, 200), 12.0), np.zeros((1, 200), np.int64))
+    commands = [((start + 5) * SECOND, {"command": "start", **labels})]
+    commands += [((start + 6) * SECOND + n, {"command": "mark", "text": f"Mark {n}"}) for n in range(marks)]
+    record(rig, rig.recording.folder, [block], [*commands, ((start + 15) * SECOND, {"command": "stop"})])
+
+
+async def test_a_run_keeps_every_one_of_ten_thousand_marks(served):
+    site = await served()
+    record_run(site.acquisition.rig, START, marks=10_000)
+    details = await get(site, "/api/runs/last")
+    marks = [entry["text"] for entry in details["journal"] if entry.get("event") == "mark"]
+    assert (marks, details["left_out"]) == ([f"Mark {n}" for n in range(10_000)], 0)
+    journal = await get(site, "/api/journal")
+    assert journal["left_out"] + len(journal["entries"]) == len(details["journal"])
+    assert journal["left_out"] > 5000
+
+
+async def test_an_old_run_is_drawn_with_its_own_rig(served):
+    site = await served()
+    today = site.acquisition.rig
+    table = today.text[today.text.index("[stations.duct]") : today.text.index("[web]")]
+    old = today.text.replace(table, '[alarms.hot]\nvalue = "dp"\nabove = "90 degC"\n')
+    record_run(parse_rig(old.replace('["0 Pa", "160 Pa"]', '["0 degC", "100 degC"]')), START)
+    record_run(today, START + 100)
+    first = (await get(site, "/api/runs"))["runs"][-1]
+    scene = (await get(site, f"/api/runs/{first['id']}"))["scene"]
+    assert (scene["stations"], scene["limits"]) == ([], {"dp": [{"label": "hot", "value": 90}]})
+
+    query = {"source": "io", "start": START, "stop": START + 120}
+    then = await get(site, "/api/history", run=first["id"], **query)
+    assert (then["units"], then["values"]["dp"]["mean"][0]) == ({"dp": "degC"}, pytest.approx(50))
+    now = await get(site, "/api/history", **query)
+    assert now["units"] == {"dp": "Pa"}
+    assert {round(mean) for mean in now["values"]["dp"]["mean"] if mean is not None} == {80}  # 50 degC is not 50 Pa

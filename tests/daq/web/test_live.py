@@ -11,6 +11,7 @@ from daq.web import live, monitoring
 from daq.web.assets import UPLOT, vendored
 from daq.web.channels import flagged_channels
 from daq.web.checklist import checklist
+from daq.web.overall import overall
 from drivers.base import RawBlock
 from tests.support import until
 
@@ -108,6 +109,44 @@ async def test_a_method_whose_summary_fails_leaves_the_rest_on_the_screen(served
         parts = (await client.receive_json())["parts"]
     assert "could not be worked out" in parts["summary.duct"]["status"]
     assert "mass_flow" in parts["view.duct"]["headline"]
+
+
+async def test_a_client_gets_the_channels_that_it_draws(served):
+    site = await served()
+    async with site.http.ws_connect("/api/live") as client:
+        await client.send_json({"io": ["dp", "gone"], "gone": ["dp"]})
+
+        async def trend():
+            await scan(site.acquisition, 12.0)
+            return (await client.receive_json())["updates"][-1]["trends"].get("io")
+
+        values = (await until(trend))["values"]
+    assert values.keys() == {"dp"}
+    assert values["dp"]["mean"][0] == pytest.approx(80.0)
+
+
+def judged(verdict, **more):
+    return {"verdict": verdict, "status": "", **more}
+
+
+@pytest.mark.parametrize(
+    ("summaries", "expected"),
+    [
+        ({"leaf": judged("pass"), "frame": judged("fail")}, ("fail", "specimen", "frame")),
+        ({"furnace": judged("pass", judges="validity"), "leaf": judged("pass")}, ("pass", "specimen", "leaf")),
+        (
+            {"furnace": judged("fail", judges="validity"), "door": judged("pass", overall=True)},
+            ("fail", "validity", "furnace"),
+        ),
+        (
+            {"a": judged("fail"), "b": judged("fail"), "door": judged("fail", overall=True, data={"governs": "b"})},
+            ("fail", "specimen", "b"),
+        ),
+    ],
+)
+def test_the_worst_verdict_governs(summaries, expected):
+    result = overall(summaries | {"meter": None})
+    assert (result["verdict"], result["judges"], result["governs"]) == expected
 
 
 async def test_one_client_too_many_is_told_the_limit(served):

@@ -4,7 +4,7 @@ import { plain, units, words } from "../format.js";
 import { flagsOf, levelOf } from "../quality.js";
 import { colour, uPlot } from "./plot.js";
 
-const QUIET_EVENTS = ["ack", "shelve", "unshelve", "closed"];
+const QUIET_EVENTS = ["ack", "shelve", "unshelve", "closed", "arm", "disarm"];
 
 /** Calls `draw` with the plot's area in CSS pixels, and leaves the canvas as uPlot had it. */
 export function overlay(plot, draw) {
@@ -37,10 +37,10 @@ function label(pen, text, x, y, fillStyle) {
 }
 
 /** A strip along the foot wherever a value was doubtful or missing. Where all are missing, the whole height is shaded. */
-export function drawDoubts({ pen, x, top, bottom }, rows, period) {
+export function drawDoubts({ pen, x, top, bottom }, rows, lines, period) {
   const spans = [];
   for (const { t, width, points } of rows) {
-    const levels = points.map((point) => point?.flags && levelOf(point.mean, flagsOf(point.flags)));
+    const levels = Array.from({ length: lines }, (_, i) => points[i]?.flags && levelOf(points[i].mean, flagsOf(points[i].flags)));
     if (!levels.includes("missing") && !levels.includes("doubtful")) continue;
     const [half, last] = [Math.max(width, period) / 2, spans.at(-1)];
     const tone = levels.every((level) => level === "missing") ? "high" : "medium";
@@ -54,6 +54,27 @@ export function drawDoubts({ pen, x, top, bottom }, rows, period) {
     pen.fillStyle = colour(tone);
     pen.fillRect(x(start), bottom - 4, length, 4);
   }
+}
+
+/** One line once more, on top of the others, with its name at its end. */
+export function drawStress({ pen, x, y, left, top, em }, rows, index, name) {
+  Object.assign(pen, { strokeStyle: colour("ink"), lineWidth: 2.5, textAlign: "right" }).setLineDash([]);
+  pen.beginPath();
+  let end = null;
+  let broken = true;
+  for (const { t, points: { [index]: point } } of rows) {
+    if (point?.mean != null) {
+      end = [x(t), y(point.mean)];
+      if (broken) pen.moveTo(...end);
+      else pen.lineTo(...end);
+    }
+    if (point) broken = point.mean == null;
+  }
+  pen.stroke();
+  if (!end) return;
+  const place = [Math.max(left + pen.measureText(name).width, end[0] - em / 2), Math.max(top + 0.6 * em, end[1] - em)];
+  Object.assign(pen, { strokeStyle: colour("card"), lineWidth: 4 }).strokeText(name, ...place);
+  label(pen, name, ...place, colour("ink"));
 }
 
 export function drawLimits({ pen, y, left, right, em }, limits) {
@@ -71,14 +92,14 @@ export function drawLimits({ pen, y, left, right, em }, limits) {
   }
 }
 
-/** The journal's entries that belong on a trend of `source`, as `{time, text, detail, priority, minor}`. */
-export function marksOf(journal, source, start, stop) {
+/** The journal's entries that belong on a trend of these sources, as `{time, text, detail, priority, minor}`. */
+export function marksOf(journal, sources, start, stop) {
   return journal.flatMap((entry) => {
     if (entry.alarm) {
-      const raised = entry.state === "unacknowledged" && entry.alarm.startsWith(`${source}.`);
+      const raised = entry.state === "unacknowledged" && sources.includes(entry.alarm.split(".")[0]);
       return raised ? [{ time: entry.since, text: entry.alarm, detail: entry.alarm, priority: entry.priority }] : [];
     }
-    if (QUIET_EVENTS.includes(entry.event) || (entry.station ?? source) !== source) return [];
+    if (QUIET_EVENTS.includes(entry.event) || (entry.station && !sources.includes(entry.station))) return [];
     const text = entry.event === "mark" ? entry.text : words(entry.event);
     return [{ time: entry.time, text, detail: entry.text, minor: Boolean(entry.station) }];
   }).filter(({ time }) => time >= start && time <= stop).sort((a, b) => a.time - b.time);

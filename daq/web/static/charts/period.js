@@ -2,16 +2,33 @@
 
 import { button, h, icon, setText } from "../dom.js";
 import { duration, moment } from "../format.js";
-import { lastRun, store } from "../store.js";
+import { lastRun, redraw, store } from "../store.js";
 
 const PRESETS = { "2 min": 120, "10 min": 600, "1 h": 3600, "4 h": 14400, "24 h": 86400 };
 const [SHORTEST, LONGEST] = [2, 48 * 3600];
 const LINGER = 600; // seconds for which a stopped run stays in view
 
 export class Period {
-  /** With `past`, a run with its journal, the period is that run's; without, it follows the present. */
-  constructor(past = null) {
-    Object.assign(this, { past, preset: null, zoomed: null });
+  /**
+   * With `past`, a run as `api/runs/ID` gives it, the period is that run's; without, it follows the present.
+   * In a `relative` period the times are test times, so that several runs can share it.
+   */
+  constructor(past = null, relative = false) {
+    Object.assign(this, { past, relative, preset: null, zoomed: null });
+  }
+
+  /** Whether more is to come. */
+  get live() {
+    return !this.past || (Boolean(store.parts.run) && this.past.run.id === store.parts.run.id);
+  }
+
+  /** The latest time that it can show. */
+  get now() {
+    return this.live ? store.time : this.past.end;
+  }
+
+  get scene() {
+    return this.past?.scene ?? store.layout.scene;
   }
 
   get journal() {
@@ -26,8 +43,7 @@ export class Period {
   get range() {
     if (this.zoomed) return this.zoomed;
     if (this.preset) return [store.time - this.preset, store.time];
-    const { run } = this;
-    const now = this.past?.run.stop ?? store.time;
+    const { run, now } = this;
     const least = this.past ? SHORTEST : 60 * Math.max(1, store.layout.speed / 4);
     const lead = run && Math.max(least / 8, 0.03 * (now - run.start));
     const start = Math.max(now - LONGEST, run ? run.start - lead : Math.max(store.started, now - 5 * least));
@@ -42,13 +58,13 @@ export class Period {
 
   zoom(start, stop) {
     const length = Math.min(LONGEST, Math.max(SHORTEST, stop - start));
-    const end = Math.min(store.time, (start + stop + length) / 2);
+    const end = Math.min(this.now, (start + stop + length) / 2);
     this.set({ zoomed: [end - length, end] });
   }
 
   set(changes) {
     Object.assign(this, changes);
-    dispatchEvent(new Event("redraw"));
+    redraw();
   }
 }
 
@@ -76,7 +92,7 @@ export function periodBar(period) {
     resume.hidden = !paused;
     note.className = paused ? "paused" : "muted";
     setText(note, period.zoomed
-      ? `${paused ? "The trends are paused: " : ""}${duration(stop - start)} from ${moment(start, store.time)}`
+      ? `${paused ? "The trends are paused: " : ""}${duration(stop - start)} from ${period.relative ? duration(start) : moment(start, store.time)}`
       : `${period.origin == null ? "Time of day" : "Test time"}. ± and shading are U, k = 2. Drag across a trend to zoom.`);
   }
 

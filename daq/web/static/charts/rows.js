@@ -13,28 +13,41 @@ function merge(into, point) {
   into.u = Math.max(into.u, point.u) || null;
 }
 
-/**
- * At most one row for each `width` seconds; extremes and flags survive. Where nothing was recorded for longer than
- * the source's `period` explains, an empty row breaks the line.
- */
-export function rowsOf(series, start, stop, width, period) {
+/** One point for each `width` seconds that has any, by the number of that bin. Extremes and flags survive. */
+function binned(points, start, stop, width, step) {
   const bins = new Map();
+  for (const point of points) {
+    const reach = 2 * Math.max(point.width, step);
+    if (point.t < start - reach || point.t > stop + reach) continue;
+    const bin = Math.floor(point.t / width);
+    if (bins.has(bin)) merge(bins.get(bin), point);
+    else bins.set(bin, { ...point, width: Math.max(width, point.width), count: point.mean == null ? 0 : 1 });
+  }
+  return bins;
+}
+
+/**
+ * At most one row for each `width` seconds. Where a value has nothing for longer than the step between its frames
+ * explains, a point without a value breaks its line.
+ */
+export function rowsOf(series, start, stop, width, steps) {
+  const rows = new Map();
+  function place(bin, t, index, point) {
+    if (!rows.has(bin)) rows.set(bin, { t, width: point.width, points: [] });
+    rows.get(bin).points[index] = point;
+  }
   series.forEach((points, index) => {
-    for (const point of points) {
-      const reach = 2 * Math.max(point.width, period);
-      if (point.t < start - reach || point.t > stop + reach) continue;
-      const bin = Math.floor(point.t / width);
-      if (!bins.has(bin)) bins.set(bin, { t: point.t, width: Math.max(width, point.width), points: series.map(() => null) });
-      const row = bins.get(bin).points;
-      if (row[index]) merge(row[index], point);
-      else row[index] = { ...point, count: point.mean == null ? 0 : 1 };
+    let last = null;
+    for (const [bin, point] of binned(points, start, stop, width, steps[index])) {
+      if (last && point.t - last.t > 2.5 * Math.max(steps[index], last.width, point.width)) {
+        const middle = (last.t + point.t) / 2;
+        place(Math.floor(middle / width), middle, index, { mean: null, flags: 0, width });
+      }
+      place(bin, point.t, index, point);
+      last = point;
     }
   });
-  return [...bins.values()].sort((a, b) => a.t - b.t).flatMap((row, i, rows) => {
-    const next = rows[i + 1];
-    const broken = next && next.t - row.t > 2.5 * Math.max(period, row.width, next.width);
-    return broken ? [row, { t: (row.t + next.t) / 2, width: 0, points: [] }] : [row];
-  });
+  return [...rows.values()].sort((a, b) => a.t - b.t);
 }
 
 const span = (points, low, high) =>

@@ -1,54 +1,69 @@
-// Every station at a glance: its verdict, its main values and its main trends.
+// The whole test at a glance: its overall state, and then each station's verdict, main values and main trends.
 
-import { Feed } from "../charts/feed.js";
 import { periodBar, present } from "../charts/period.js";
-import { trend } from "../charts/trend.js";
-import { h, region } from "../dom.js";
+import { stationTrends, trendGrid } from "../charts/trend.js";
+import { changing, h, region, together } from "../dom.js";
 import { units } from "../format.js";
 import { stationLink } from "../header.js";
-import { sourceOf, store } from "../store.js";
+import { sourceOf, store, summaryOf } from "../store.js";
 import { verdict } from "../summary.js";
 import { tiles } from "../tiles.js";
 
 const MOST_WITH_TRENDS = 8;
 
 /** A station's trends, at most `most` of them. */
-export function trendsOf(name, period, most = Infinity) {
-  const [feed, charts] = [new Feed(name, period), () => store.parts[`view.${name}`].charts];
-  return charts().slice(0, most).map((first, i) => trend(feed, () => charts()[i] ?? first));
-}
+export const trendsOf = (name, most = Infinity) => stationTrends(present, name, () => store.parts[`view.${name}`].charts.slice(0, most));
 
-/** The station's name, with its verdict and its sentence. */
+const lastRunNote = (running) => !running && h("span.muted.brief", "Last run");
+
+/** The station's name, with its verdict, its sentence, and what it asks of the operator. */
 export function heading(name, title) {
   const result = h(".result");
-  const show = region(result, ([given, status, running]) => [
-    given && !running && h("span.muted.brief", "Last run"), verdict(given), status && h("p.status", { title: status }, units(status)),
+  const show = region(result, ({ given, status, prompt, running }) => [
+    given.verdict && lastRunNote(running),
+    verdict(given),
+    h("p.status", { title: `${status} ${prompt}`.trim() }, units(status), prompt && [" ", h("b.prompt", units(prompt))]),
   ]);
   const update = () => {
-    const summary = store.parts[`summary.${name}`];
-    show([summary?.verdict, summary?.status || sourceOf(name).description, Boolean(store.parts.run)]);
+    const { verdict: word, judges, status, prompt = "" } = summaryOf(name) ?? {};
+    const fallback = prompt ? "" : sourceOf(name).description;
+    show({ given: { verdict: word, judges }, status: status || fallback, prompt, running: Boolean(store.parts.run) });
   };
   return { element: h("header.heading", h("h2", title), result), update };
 }
 
-export const together = (element, parts) => ({ element, update: () => parts.forEach((part) => part.update()) });
+/** One station that judges alone says all in its own panel. */
+function overallState() {
+  const judging = store.layout.scene.stations.filter((name) => summaryOf(name)?.verdict);
+  if (judging.length < 2) return null;
+  const each = judging.map((name) => ({ name, verdict: summaryOf(name).verdict, judges: summaryOf(name).judges }));
+  return { ...store.parts.overall, each, running: Boolean(store.parts.run) };
+}
+
+function lead(state) {
+  if (!state) return null;
+  const link = (name, ...more) => h("a", { href: stationLink(name) }, name, more);
+  return h("section.card.lead", { "aria-label": "Overall state" },
+    h(".result", lastRunNote(state.running), verdict(state),
+      h("div", h("p.status", units(state.status)), h("p.muted", "Governed by ", link(state.governs), "."))),
+    h("ul.each", state.each.map((one) => h("li", link(one.name, verdict(one))))));
+}
 
 function panel(name, shape, charts) {
   const head = heading(name, h("a", { href: stationLink(name) }, name));
   const values = tiles(name, store.parts[`view.${name}`].headline.slice(0, { alone: 6, row: 4, half: 3 }[shape]));
-  const trends = trendsOf(name, present, charts);
-  const element = h(`section.card.panel.${shape}`, head.element, values.element,
-    trends.length > 0 && h(".trends", { "data-count": trends.length }, trends.map((one) => one.element)));
-  return together(element, [head, values, ...trends]);
+  const trends = trendsOf(name, charts);
+  return together(h(`section.card.panel.${shape}`, head.element, values.element, trendGrid(trends)), [head, values, ...trends]);
 }
 
 export function overview() {
-  const { stations } = store.layout;
-  const panels = stations.map(({ name }, index) => {
+  const { stations } = store.layout.scene;
+  const panels = stations.map((name, index) => {
     if (stations.length === 1) return panel(name, "alone", 4);
     if (stations.length === 2 || (index === 0 && stations.length % 2)) return panel(name, "row", 2);
     return panel(name, "half", index < MOST_WITH_TRENDS ? 1 : 0);
   });
+  const first = changing(overallState, lead);
   const period = periodBar(present);
-  return together(h(".overview", h(".panels", panels.map((one) => one.element)), period.element), [period, ...panels]);
+  return together(h(".overview", first.element, h(".panels", panels.map((one) => one.element)), period.element), [first, period, ...panels]);
 }

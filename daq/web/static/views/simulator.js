@@ -2,8 +2,9 @@
 
 import { attempt, send } from "../api.js";
 import { ask } from "../dialogs.js";
-import { button, card, h, region, setText, table } from "../dom.js";
+import { card, field, h, region, setText, table } from "../dom.js";
 import { plain, prose, sentence, unit, words } from "../format.js";
+import { commandButton, needing } from "../people.js";
 import { store } from "../store.js";
 
 const PATH = "api/simulator";
@@ -13,13 +14,13 @@ function faultButton(target, kind, description) {
   const amount = h("input", { autocomplete: "off", placeholder: "A number with its unit" });
   const withAmount = () => ask({
     title: `${words(kind)}: ${target}`,
-    body: h("label.field", h("span", "Amount"), amount, h("small", `${sentence(prose(description))}.`)),
+    body: field("Amount", amount, `${sentence(prose(description))}.`),
     confirm: "Inject",
     act: () => send({ action: "fault", target, kind, amount: amount.value.trim() || null }, PATH),
   });
   const toggle = () => (!active() && store.layout.simulator.faults[target].sized.includes(kind)
     ? withAmount() : attempt({ action: active() ? "clear" : "fault", target, kind }, PATH));
-  const element = button(words(kind), toggle, "small.fault", { title: sentence(prose(description)), "aria-label": `${target} ${kind}` });
+  const element = commandButton(words(kind), toggle, "small.fault", { title: sentence(prose(description)), "aria-label": `${target} ${kind}` });
   return { element, update: () => element.setAttribute("aria-pressed", active()) };
 }
 
@@ -32,7 +33,7 @@ function knobRow(name, { unit: knobUnit, description }) {
     input.value = "";
   };
   const element = h("tr", h("td", h("span.name", name), h("small", prose(description))), now,
-    h("td", h("form.actions.knob", { onsubmit }, input, h("button.small", "Set"))));
+    h("td", h("form.actions.knob", { onsubmit }, input, needing("operate", h("button.small", "Set")))));
   return { element, update: () => setText(now, `${plain(store.parts.simulator.knobs[name])} ${unit(knobUnit)}`) };
 }
 
@@ -48,8 +49,8 @@ export function simulatorView() {
   const head = h("header.heading");
   const showHead = region(head, ({ story, scripted, any }) => [
     h("h2", "Simulator"), h(".result", h("p.status", story)),
-    h(".actions", scripted && button("End the script", () => attempt({ action: "manual" }, PATH), "plain", { title: "Take over by hand" }),
-      button("Clear all faults", () => attempt({ action: "clear" }, PATH), "plain", { disabled: !any })),
+    h(".actions", scripted && commandButton("End the script", () => attempt({ action: "manual" }, PATH), "plain", { title: "Take over by hand" }),
+      commandButton("Clear all faults", () => attempt({ action: "clear" }, PATH), "plain", { disabled: !any })),
   ]);
   const knobRows = Object.entries(knobs).map(([name, about]) => keep(knobRow(name, about)));
   return {
