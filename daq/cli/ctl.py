@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from daq.cli.pairs import RunSettings, read_pairs, read_settings, read_values
+from daq.cli.pairs import Fields, RunSettings, read_pairs, read_settings, read_values
 from daq.cli.remote import DEFAULT_URL, Remote, printable
 from drivers.errors import InputError
 
@@ -27,7 +27,6 @@ CaFile = Annotated[Path | None, typer.Option(help="The authority that signed the
 User = Annotated[str | None, typer.Option(help="Who you are, where the service has users; by default FLUEDAQ_USER.")]
 Specimen = Annotated[str | None, typer.Option(help="What is tested.")]
 Operator = Annotated[str | None, typer.Option(help="Who runs the test.")]
-Fields = Annotated[list[str] | None, typer.Option("--field", metavar="KEY=VALUE", help="For the report; repeat it.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the service's reply as it is.")]
 Channel = Annotated[str, typer.Argument(help="The channel.")]
 Alarm = Annotated[str, typer.Argument(help="The alarm's name.")]

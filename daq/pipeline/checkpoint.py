@@ -15,7 +15,7 @@ from daq.pipeline.buffer import Buffer
 from daq.pipeline.core import Pipeline
 from daq.pipeline.fingerprints import fingerprint, text_of_0_1_0
 from daq.pipeline.runner import Runner
-from daq.pipeline.sources import Source
+from daq.pipeline.sources import Source, Timing
 
 PARTS = ("time", "arrived", "values", "flags")
 Saved = Mapping[str, Any]
@@ -41,10 +41,31 @@ def save(pipeline: Pipeline) -> bytes:
         "stations": {name: runner.save() for name, runner in pipeline.runners.items()},
         "alarms": pipeline.board.snapshot(),
         "sources": sources,
+        "timing": {
+            name: source.timing.numbers() for name, source in pipeline.sources.items() if not source.timing.live
+        },
     }
+    return pack(state, arrays)
+
+
+def pack(state: Saved, arrays: Saved) -> bytes:
     file = io.BytesIO()
     np.savez(file, state=np.frombuffer(json.dumps(state).encode(), np.uint8), **arrays)
     return file.getvalue()
+
+
+def unpack(data: bytes) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A checkpoint's JSON, and its arrays by name."""
+    with np.load(io.BytesIO(data), allow_pickle=False) as file:
+        arrays = dict(file)
+    return json.loads(arrays.pop("state").tobytes()), arrays
+
+
+def timing(data: bytes) -> dict[str, Timing]:
+    """Of the sources that were read from a file, for a pipeline that is to take up this checkpoint."""
+    with np.load(io.BytesIO(data), allow_pickle=False) as file:
+        state = json.loads(file["state"].tobytes())
+    return {name: Timing(**numbers, live=False) for name, numbers in state.get("timing", {}).items()}
 
 
 def restore(pipeline: Pipeline, data: bytes) -> list[str]:
@@ -53,13 +74,12 @@ def restore(pipeline: Pipeline, data: bytes) -> list[str]:
     Returns a sentence for each station whose state does not fit its method. Frames go on counting only if the
     pipeline has the saved boot.
     """
-    with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
-        state = json.loads(arrays["state"].tobytes())
-        rescaled = []
-        for source in pipeline.sources.values():
-            rescaled += _restore_samples(source, state, arrays)
-        for runner in pipeline.runners.values():
-            _restore_outputs(runner, state, arrays)
+    state, arrays = unpack(data)
+    rescaled = []
+    for source in pipeline.sources.values():
+        rescaled += _restore_samples(source, state, arrays)
+    for runner in pipeline.runners.values():
+        _restore_outputs(runner, state, arrays)
     now = state["now"]
     pipeline.rewind(now)
     if state["boot"] == pipeline.boot:

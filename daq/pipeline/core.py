@@ -150,6 +150,7 @@ class Pipeline:
         station = self.rig.build_station(name)
         inputs = Inputs(station, self.locate, self._connect)
         runner = Runner(station, partial(station_with, self.rig, name), inputs, self.board, self.tell, start)
+        runner.stations = self.runners
         self.runners[name] = runner
         self._emit[name] = partial(self._frames, "stations", name, runner.frames.names)
 
@@ -232,7 +233,8 @@ class Pipeline:
             if now is not None and now < stop + self.lag:
                 return
             run = self.operator.closed = runs.pop(0)
-            results = {name: runner.finished.pop(run.id) for name, runner in self.runners.items()}
+            own = {name: runner.finished.pop(run.id) for name, runner in self.runners.items()}
+            results = {name: runner.combined(run, own) for name, runner in self.runners.items()}
             data = {"run": run.payload(), "results": results}
             self.tell(Event(stop + self.lag, "closed", f"Run {run.id} closed.", data=data))
 

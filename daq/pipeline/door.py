@@ -7,8 +7,8 @@ from typing import Any
 
 from daq.pipeline.guard import Guard
 from daq.pipeline.look_back import LookBack
-from daq.pipeline.stored_state import take_up
-from daq.stations import Command, Signal, Station, Summary, Table, Ticks, View
+from daq.pipeline.stored_state import superfluous_paths, take_up
+from daq.stations import Command, Signal, State, Station, Summary, Table, Ticks, View
 
 FAILED = "This could not be worked out. The service's log says why."
 Build = Callable[[Mapping[str, Any]], Station[Any, Any]]
@@ -93,6 +93,21 @@ class Door:
             return self._with_settings(summary)
         return Summary(title=self.in_force.name, status=FAILED)
 
+    @property
+    def combines(self) -> bool:
+        return type(self._of_rig).combine is not Station.combine
+
+    def combine(
+        self, settings: Mapping[str, Any], summary: Summary, others: Mapping[str, Summary], time: int | None
+    ) -> Summary:
+        """By the settings of the run that these summaries are of, which need not be the latest."""
+        with self._guard.at(time):
+            station = self._of_run
+            if settings != self.run_settings:
+                station = self._build(settings)
+            return Summary.model_validate(station.combine(summary, others))
+        return Summary(title=self.in_force.name, status=FAILED)
+
     def undo_point(self) -> Callable[[], None]:
         """A function that puts the method back as it is now."""
         before = dict(vars(self))
@@ -103,6 +118,20 @@ class Door:
             self.in_force.state = state
 
         return undo
+
+    def superfluous(self, settings: Mapping[str, Any], past: LookBack) -> list[list[str]]:
+        def once_started(state: State) -> str:
+            undo = self.undo_point()
+            try:
+                self.in_force.state = state
+                self.start_run(settings, past)
+                return str(self.in_force.state.model_dump_json())
+            finally:
+                undo()
+
+        with self._guard.at(None):
+            return superfluous_paths(self.in_force.state, once_started)
+        return []
 
     def save(self, time: int) -> dict[str, Any]:
         station = self.in_force

@@ -1,6 +1,6 @@
 """Where a station's inputs come from, and which sources of error they bring."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -104,6 +104,9 @@ class Inputs:
     def __len__(self) -> int:
         return len(self._delays) + len(self._upstream) + len(self._constants)
 
+    def reads(self, channel: str) -> bool:
+        return channel in self._delays
+
     def take_constants(self, station: Station[Any, Any]) -> None:
         """From now on give the constants of this station, which has the same wiring as the first."""
         self._constants = {member: name for name, member in _members(station) if isinstance(member, Constant)}
@@ -129,10 +132,11 @@ class Inputs:
         stack[self._upstream_rows[member]] += values[1:]
         return Signal(stack, flags[0])
 
-    def ages(self, name: str, time: Ints, period: int) -> Floats:
-        """In seconds, as `Ticks.ages` gives them."""
-        buffer, _, _ = self.history(name)
-        return buffer.ages(time + self._delays.get(name, 0), time + self.lag, period) / SECOND
+    def ages(self, names: Sequence[str], time: Ints, period: int) -> Floats:
+        """In seconds, as `Ticks.ages` gives them. Channels of one device with one delay share theirs."""
+        clocks = [(self.history(name)[0], self._delays.get(name, 0)) for name in names]
+        ages = {(buffer, delay): buffer.ages(time + delay, time + self.lag, period) for buffer, delay in set(clocks)}
+        return np.array([ages[clock] for clock in clocks]) / SECOND
 
     def roots(self, name: str, time: Ints, period: int) -> Floats | None:
         """As `Ticks.roots` gives them."""

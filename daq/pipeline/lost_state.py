@@ -52,7 +52,8 @@ class LostState:
 
     def qualify(self, summary: Summary | None) -> Summary | None:
         if summary and (self.holds or self._ended_with):
-            summary.status = f"{summary.status} {self.sentence}".strip()
+            if self.sentence not in summary.status:
+                summary.status = f"{summary.status} {self.sentence}".strip()
             summary.data = summary.data | {"state_lost": True}
             if summary.verdict == "pass":
                 summary.verdict = "undetermined"

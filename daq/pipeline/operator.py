@@ -68,7 +68,7 @@ class Operator:
         data = {"command": as_given, **origin.model_dump(exclude_defaults=True, exclude={"run"})}
         elapsed = self.elapsed(now)
         if name not in commands.COMMANDS:
-            runner = self._addressed(name, arguments.pop("station", None))
+            runner = self._addressed(name, arguments.pop("station", None), arguments.get("channel"))
             command = validated(runner.commands[name], arguments, name)
             text, told = runner.execute(command, self.run, now, origin.by)
             return [Event(now, name, text, runner.name, elapsed, data), *told]
@@ -89,13 +89,15 @@ class Operator:
             data["warnings"] = warnings
         return [Event(now, name, text, None, elapsed, data)]
 
-    def _addressed(self, name: str, station: object) -> Runner:
+    def _addressed(self, name: str, station: object, channel: object) -> Runner:
         able = {key: runner for key, runner in self._runners.items() if name in runner.commands}
         if not able:
             of_stations = [known for runner in self._runners.values() for known in runner.commands]
             raise CommandRefused(f"there is no command {name!r}. {suggest(name, [*commands.COMMANDS, *of_stations])}")
-        if station is None and len(able) == 1:
-            return next(iter(able.values()))
+        reading = [runner for runner in able.values() if runner.inputs.reads(str(channel))]
+        meant = reading or list(able.values())
+        if station is None and len(meant) == 1:
+            return meant[0]
         if not isinstance(station, str) or station not in able:
             raise CommandRefused(f"{name} needs the station that it is for. {suggest(str(station or ''), able)}")
         return able[station]

@@ -46,6 +46,8 @@ class Runner:
         """The run that the station's ticks have reached."""
         self.finished: dict[str, dict[str, Any]] = {}
         """Results by run, until every station has passed that run's end."""
+        self.stations: Mapping[str, Runner] = {}
+        """All of the rig's, for a method that combines their results."""
         self._tell = tell
         self._guard = Guard(self.name, board)
         self._door = Door(station, build, self._guard)
@@ -82,7 +84,26 @@ class Runner:
         return [*self._lost.checklist(), *self._door.checklist()]
 
     def summary(self) -> Summary | None:
-        return self._lost.qualify(self._door.summary(None))
+        own = self._own_summary()
+        if own is None or not self._door.combines:
+            return own
+        found = {name: other._own_summary() for name, other in self.stations.items() if other is not self}
+        others = {name: summary for name, summary in found.items() if summary}
+        return self._lost.qualify(self._door.combine(self._door.run_settings, own, others, None))
+
+    def _own_summary(self) -> Summary | None:
+        summary = self._door.summary(None)
+        return summary if self._door.combines else self._lost.qualify(summary)
+
+    def combined(self, run: Run, results: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
+        """This station's result for a run, once every station has given its own."""
+        result = results[self.name]
+        if not self._door.combines or not result["summary"]:
+            return result
+        others = {name: Summary.model_validate(each["summary"]) for name, each in results.items() if each["summary"]}
+        own = others.pop(self.name)
+        summary = self._door.combine(of_station(run.settings, self.name), own, others, self.due)
+        return result | {"summary": _stored(self._lost.qualify(summary))}
 
     def live_budgets(self) -> dict[str, list[dict[str, Any]]]:
         return {output: budget.live() for output, budget in self.frames.budgets.items()}
@@ -90,9 +111,12 @@ class Runner:
     def result(self) -> dict[str, Any]:
         """The station's summary, budgets and view for its open run, or its last."""
         summary = self._lost.qualify(self._door.summary(self.due))
-        stored = summary and json.loads(summary.model_dump_json())  # NaN becomes null
         budgets = {name: budget.of_run() for name, budget in self.frames.budgets.items()}
-        return {"summary": stored, "budgets": budgets, "view": self._door.view_of_run().model_dump(mode="json")}
+        return {
+            "summary": _stored(summary),
+            "budgets": budgets,
+            "view": self._door.view_of_run().model_dump(mode="json"),
+        }
 
     def corrected(self, channel: str, time: int) -> None:
         self._door.corrected(channel, time)
@@ -189,6 +213,13 @@ class Runner:
                 budget.restore(saved["budgets"].get(output), saved["sources"])
         return self._lost.sentence if lost else ""
 
+    def superfluous_at_start(self, run: Run) -> list[list[str]]:
+        """The key paths of the state without which `run` would start just the same, such as the last run's results."""
+        past = self._past(run.start, run.start - 1, run)
+        paths = self._door.superfluous(of_station(run.settings, self.name), past)
+        self.inputs.take_constants(self._door.in_force)
+        return paths
+
     def _past(self, time: int, horizon: int, run: Run | None, by: str = "") -> LookBack:
         pending = max(0, next_multiple(self.period, time) - self.next) // self.period
         return LookBack(self.name, self.inputs, time, horizon, run, pending, by)
@@ -255,3 +286,8 @@ class Runner:
             computed.flags[:] |= Flag.PROVISIONAL
         self.frames.publish(computed, run is not None, emit)
         self._pass_on(computed.events)
+
+
+def _stored(summary: Summary | None) -> dict[str, Any] | None:
+    """As plain JSON, in which NaN is null."""
+    return json.loads(summary.model_dump_json()) if summary else None

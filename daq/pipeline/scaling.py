@@ -1,6 +1,7 @@
 """Applies the sensor models of all of a device's channels at once."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 
@@ -24,9 +25,13 @@ class Uncertainties:
         self._floor = _column([t.floor for t in terms])
         self._relative = _column([t.relative for t in terms])
         self._origin = _column([t.origin for t in terms])
+        lines = zip_longest(*(term.lines for term in terms), fillvalue=(0.0, 0.0))
+        self._lines = [np.array(line).T[:, :, None] for line in lines]
 
     def __call__(self, values: Floats) -> Floats:
         varying = np.maximum(self._floor, self._relative * np.abs(values + self._origin))
+        for intercept, slope in self._lines:
+            varying = np.maximum(varying, intercept + slope * values)
         return np.asarray(np.sqrt(self._absolute * self._absolute + varying * varying))
 
 

@@ -33,6 +33,9 @@ class Timing:
     live: bool = True
     """Whether silence is a fault. It is none in a file."""
 
+    def numbers(self) -> dict[str, int]:
+        return {"period": self.period, "fresh": self.fresh, "latency": self.latency, "publish": self.publish}
+
     @staticmethod
     def of_device(settings: DeviceSettings) -> "Timing":
         publish = micros(1 / settings.publish_rate) if settings.rate > settings.publish_rate else 0

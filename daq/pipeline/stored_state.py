@@ -1,10 +1,10 @@
 """Takes up a station's stored state, and says what of it could not be."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from daq.stations import State, Station
 
@@ -28,6 +28,30 @@ def take_up(station: Station[Any, Any], text: str, revision: int) -> tuple[State
     if dropped:
         return state, f"the installed method does not know its {', '.join(dropped[:5])}"
     return state, ""
+
+
+def superfluous_paths(state: State, outcome: Callable[[State], str]) -> list[list[str]]:
+    """The key paths that can be left out of a stored state, all together, with no change in `outcome`."""
+    saved = json.loads(state.model_dump_json())
+
+    def tried() -> str | None:
+        try:
+            return outcome(type(state).model_validate_json(json.dumps(saved)))
+        except ValidationError:
+            return None
+
+    def search(model: BaseModel, table: dict[str, Any], path: list[str]) -> Iterator[list[str]]:
+        for key in list(table):
+            value = table.pop(key)
+            if tried() == wanted:
+                yield [*path, key]
+                continue
+            table[key] = value
+            if isinstance(inner := getattr(model, key, None), BaseModel):
+                yield from search(inner, value, [*path, key])
+
+    wanted = tried()
+    return list(search(state, saved, []))
 
 
 def _dropped(saved: object, kept: object, path: str) -> Iterator[str]:

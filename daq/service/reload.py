@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from daq.acquisition import Acquisition, require_devices
+from daq.outputs import check_outputs
 from daq.pipeline import Event
 from daq.pipeline.commands import Reload
 from daq.rig import Rig, load_rig
@@ -81,6 +82,7 @@ class Reloader:
     def _check(self, new: Rig) -> None:
         old = self._acquisition.rig
         require_devices(new)
+        check_outputs(new)
         fixed = {
             "name": (old.name, new.name),
             "[web]": (old.web, new.web),

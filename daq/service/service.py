@@ -8,7 +8,7 @@ from functools import partial
 from typing import Self
 
 from daq.acquisition import Acquisition, require_devices
-from daq.mqtt.publisher import Publisher
+from daq.outputs import running_outputs
 from daq.pipeline import Pipeline
 from daq.recording.lock import claimed
 from daq.recording.recorder import Recorder
@@ -90,20 +90,10 @@ class Service:
         self._parts.enter_context(acquisition.heard_by(recorder))
         acquisition.health_of["recording"] = recorder.health
         try:
-            await self._start_publisher(recorder)
+            await self._parts.enter_async_context(running_outputs(acquisition, recorder, self.broker_url, supervised))
         finally:  # the gap since the last start is recorded even if this one fails
             acquisition.advance(acquisition.pipeline.now)
         jobs = acquisition.jobs() | {"recording": partial(recorder.run, acquisition)}
-        await self._parts.enter_async_context(supervised(jobs, acquisition))
-        self._recorder = recorder
-
-    async def _start_publisher(self, recorder: Recorder) -> None:
-        acquisition = self.acquisition
-        publisher = Publisher(acquisition, self.broker_url, recorder)
-        self._parts.callback(publisher.save)
-        self._parts.enter_context(acquisition.heard_by(publisher))
-        acquisition.health_of["mqtt"] = publisher.health
-        jobs = {"mqtt": publisher.run, "backlog": publisher.keep_saving}
         await self._parts.enter_async_context(supervised(jobs, acquisition))
 
     async def _reload(self) -> None:

@@ -139,3 +139,7 @@ class Station(ABC, Generic[SettingsT, StateT]):
     def summary(self) -> Summary | None:
         """The result of the open run or, outside one, of the last."""
         return None
+
+    def combine(self, summary: Summary, others: Mapping[str, Summary]) -> Summary:
+        """For a result that rests on other stations': `others` has theirs for the same run. Use no state here."""
+        return summary

@@ -137,7 +137,7 @@ class Members(Protocol):
 class Samples(Protocol):
     """What `Ticks` can tell of the samples behind a value."""
 
-    def ages(self, name: str, time: Ints, period: int) -> Floats: ...
+    def ages(self, names: Sequence[str], time: Ints, period: int) -> Floats: ...
 
     def roots(self, name: str, time: Ints, period: int) -> Floats | None: ...
 
@@ -189,7 +189,7 @@ class Ticks:
 
         A mean belongs to the middle of its samples, and a value that is held to the time of its own.
         """
-        return np.array([self._samples.ages(name, self.time, micros(self.period)) for name in input.names])
+        return self._samples.ages(input.names, self.time, micros(self.period))
 
     def roots(self, name: str) -> Floats | None:
         """Per tick, the mean of the signed square roots of a channel's samples. None if ticks hold single samples."""

@@ -9,7 +9,7 @@ import pytest
 
 from daq.recording import Recording, replay
 from daq.rig import load_rig
-from daq.service import Service
+from daq.service import Service, reload
 from drivers.errors import InputError
 from simulators import Simulation
 from tests.recordings import by_source, duct, joined, pointed
@@ -89,7 +89,8 @@ async def test_a_file_that_was_edited_after_its_preview_is_refused(tmp_path):
             service.acquisition.command({"command": "reload", "hash": shown.data["hash"]})
 
 
-async def test_a_rig_that_cannot_start_gives_way_to_the_one_before(tmp_path):
+async def test_a_rig_that_cannot_start_gives_way_to_the_one_before(tmp_path, monkeypatch):
+    monkeypatch.setattr(reload, "check_outputs", lambda rig: None)  # as if the password went just after that check
     async with served(tmp_path) as (service, file):
         before = service.rig.hash
         secret = '\n[mqtt]\nurl = "mqtt://127.0.0.1:1"\nusername = "a"\npassword_file = "absent.txt"\n'
