@@ -38,13 +38,33 @@ class Expansion:
 
         for entry in self._entries(_table(written, "channels"), folder, shorthand.channel_lists):
             self._add(entry)
+        stations = {name: self._station(name, table) for name, table in _table(written, "stations").items()}
         problems.check()
 
         self.data = {key: value for key, value in written.items() if key not in given}
         """The rig's tables, with nothing left to expand."""
         if self._channels and isinstance(written.get("channels", {}), dict):
             self.data["channels"] = self._channels
-        self.changed = bool(given) or self._channels != _table(written, "channels")
+        if stations:
+            self.data["stations"] = stations
+        self.changed = self.data != written
+
+    def _station(self, station: str, table: Any) -> Any:
+        """With the ranges in the names of its outputs unrolled, as a formula for each probe needs."""
+        if not isinstance(table, dict) or not any("{" in name for name in _table(table, "outputs")):
+            return table
+        outputs = {}
+        for name, output in table["outputs"].items():
+            place = f'stations.{station}.outputs."{name}"'
+            try:
+                for each, own in unrolled(name, output, None):
+                    self._take_room(place, table_text((each,), {each: own}))
+                    if each in outputs:
+                        raise RangeError(NAME, f"there is an output {each!r} already.")
+                    outputs[each] = own
+            except RangeError as error:
+                self._problems.add(place, str(error))
+        return table | {"outputs": outputs}
 
     def _entries(self, tables: dict[str, Any], folder: Path, lists: list[Path]) -> Iterator[Entry]:
         for name, table in tables.items():
@@ -94,7 +114,10 @@ class Expansion:
         self.origins[name] = origin
         self._channels[name] = table
         if made or origin.templates:
-            self._size += len(table_text(("channels", name), table))
+            self._take_room(place, table_text(("channels", name), table))
+
+    def _take_room(self, place: str, text: str) -> None:
+        self._size += len(text)
         if self._size > MAX_SIZE:
             self._problems.stop(place, f"the expanded rig would be larger than the limit of {MAX_SIZE // 2**20} MiB.")
 

@@ -39,8 +39,11 @@ def count(name: str) -> int:
     return len(ranges[0].numbers) if ranges else 1
 
 
-def unrolled(name: str, table: dict[str, Any], inputs: type[BaseModel]) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each channel's name and table. A name without a range leaves its values as they are. Raises `RangeError`."""
+def unrolled(name: str, table: Any, inputs: type[BaseModel] | None) -> Iterator[tuple[str, Any]]:
+    """Each name and table. A name without a range leaves its values as they are. Raises `RangeError`.
+
+    `inputs` is the model of a channel's input. Without it the table is no channel's, and its text stays text.
+    """
     if not _RANGE.search(name):
         yield name, table
         return
@@ -54,7 +57,7 @@ def unrolled(name: str, table: dict[str, Any], inputs: type[BaseModel]) -> Itera
 class _Step:
     index: int
     length: int
-    inputs: type[BaseModel]
+    inputs: type[BaseModel] | None
 
     def value(self, given: Any, keys: KeyPath) -> Any:
         if isinstance(given, dict):
@@ -64,7 +67,7 @@ class _Step:
         if not isinstance(given, str):
             return given
         text = self.text(given, keys)
-        if _RANGE.fullmatch(given) and kind_of(keys, self.inputs) != "text":
+        if self.inputs and _RANGE.fullmatch(given) and kind_of(keys, self.inputs) != "text":
             return int(text)
         return text
 

@@ -87,5 +87,5 @@ class Formula(Station[FormulaSettings, FormulaState]):
 
     def _title(self, names: list[str], shown: str) -> str:
         if len(names) > 2:
-            return f"Results in {shown}"
+            return f"{self.settings.description or 'Results'} in {shown}"
         return ", ".join(map(self._label, names))
