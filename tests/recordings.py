@@ -3,10 +3,12 @@
 import asyncio
 import json
 import subprocess
+import sys
 from contextlib import asynccontextmanager
 
 import aiohttp
 import numpy as np
+import pytest
 
 from daq.pipeline import Results
 from daq.rig import parse_rig
@@ -17,6 +19,7 @@ from drivers.clock import SECOND
 from simulators import Simulation
 from tests.support import FLUEDAQ, until
 
+deletes_open_files = pytest.mark.skipif(sys.platform == "win32", reason="Windows deletes no file that is open")
 START = 1_800_000_000 * SECOND
 DUCT = """
 format = 1

@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from daq.alarms import AlarmState
 from daq.pipeline import Event, FrameBlock
-from daq.recording.format import APPLICATION_ID, FORMAT, SCHEMA, Head, pack, pack_values, to_json
+from daq.recording.blocks import Row, frame_row, raw_row
+from daq.recording.disk import put_in_place
+from daq.recording.format import APPLICATION_ID, FORMAT, PAGE, SCHEMA, Head, to_json
+from daq.recording.stored import alarm_json, event_json, head_json
 from drivers.base import RawBlock
 
 
@@ -28,55 +29,50 @@ class Batch:
     size: int = 0
     """Roughly the memory that it takes."""
 
-    def tables(self) -> Iterator[tuple[str, Sequence[tuple[Any, ...]]]]:
-        yield "raw", [(self.now, *_raw_row(RawBlock.join(blocks))) for blocks in self.raw.values()]
-        yield "frames", [(self.now, *_frame_row(blocks)) for blocks in self.frames.values()]
-        yield "commands", [(self.now, time, kind, to_json(content)) for time, kind, content in self.commands]
-        yield "alarms", [(self.now, alarm.time, alarm.name, to_json(alarm)) for alarm in self.alarms]
-        yield "events", [(self.now, event.time, event.kind, to_json(event)) for event in self.events]
-
-
-def _raw_row(block: RawBlock) -> tuple[Any, ...]:
-    dtype, data = pack_values(block.values)
-    flags = pack(block.flags, "<i8") if block.flags.any() else None
-    span = int(block.time[0]), int(block.time[-1]), len(block.time)
-    return block.device, *span, dtype, pack(block.time, "<i8"), pack(block.arrived, "<i8"), data, flags
-
-
-def _frame_row(blocks: list[FrameBlock]) -> tuple[Any, ...]:
-    parts = zip(*((b.time, b.elapsed, b.values, b.flags) for b in blocks), strict=True)
-    time, elapsed, values, masks = (np.concatenate(part, axis=-1) for part in parts)
-    u = None
-    if any(block.u is not None for block in blocks):
-        u = pack(np.hstack([np.full(b.values.shape, np.nan) if b.u is None else b.u for b in blocks]), "<f8")
-    dtype, data = pack_values(values)
-    flags = pack(masks, "<i8") if masks.any() else None
-    span = int(time.min()), int(time.max()), len(time)
-    return blocks[0].source, *span, dtype, blocks[0].seq, pack(time, "<i8"), pack(elapsed, "<f8"), data, u, flags
+    def tables(self) -> Iterator[tuple[str, Sequence[Row]]]:
+        now = self.now
+        yield "raw", [raw_row(now, blocks) for blocks in self.raw.values()]
+        yield "frames", [frame_row(now, blocks) for blocks in self.frames.values()]
+        yield "commands", [(now, time, kind, to_json(content)) for time, kind, content in self.commands]
+        yield "alarms", [(now, alarm.time, alarm.name, alarm_json(alarm)) for alarm in self.alarms]
+        yield "events", [(now, event.time, event.kind, event_json(event)) for event in self.events]
 
 
 def create_file(path: Path, head: Head, checkpoint: bytes) -> None:
-    """Under another name at first, so that a reader never meets half a file."""
+    """The file has another name at first, so that a reader never meets half a file."""
     new = path.with_suffix(".new")
     path.parent.mkdir(parents=True, exist_ok=True)
     new.unlink(missing_ok=True)
     try:
         with closing(sqlite3.connect(new)) as database:
-            pragmas = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT};"
-            database.executescript(f"PRAGMA journal_mode = MEMORY; BEGIN; {pragmas} {SCHEMA}")
-            database.execute("INSERT INTO head VALUES (?, ?)", (to_json(head), checkpoint))
-            database.execute("INSERT INTO progress VALUES (?)", (head.start,))
+            begin_file(database, head_json(head), checkpoint, head.start)
             database.commit()
             database.execute("PRAGMA journal_mode = WAL")
-        new.replace(path)
+        put_in_place(new, path)
     finally:
         new.unlink(missing_ok=True)
+
+
+def begin_file(database: sqlite3.Connection, head: str, checkpoint: bytes, progress: int) -> None:
+    """Give an empty database its tables and its head. The caller commits."""
+    settings = f"PRAGMA page_size = {PAGE}; PRAGMA journal_mode = MEMORY;"
+    marks = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT};"
+    database.executescript(f"{settings} BEGIN; {marks} {SCHEMA}")
+    database.execute("INSERT INTO head VALUES (?, ?)", (head, checkpoint))
+    database.execute("INSERT INTO progress VALUES (?)", (progress,))
+
+
+def insert(database: sqlite3.Connection, table: str, rows: Sequence[Row]) -> None:
+    if rows:
+        places = ", ".join("?" for _ in rows[0])
+        database.executemany(f"INSERT INTO {table} VALUES ({places})", rows)
 
 
 def open_file(path: Path) -> sqlite3.Connection:
     database = sqlite3.connect(path, check_same_thread=False)
     try:
         database.execute("PRAGMA synchronous = FULL")
+        database.execute("SELECT batch FROM progress").fetchall()  # which opens the log
     except sqlite3.Error:
         database.close()
         raise
@@ -87,8 +83,7 @@ def append(database: sqlite3.Connection, batches: Sequence[Batch]) -> None:
     with database:
         for batch in batches:
             for table, rows in batch.tables():
-                if rows:
-                    database.executemany(f"INSERT INTO {table} VALUES ({', '.join('?' * len(rows[0]))})", rows)
+                insert(database, table, rows)
         database.execute("UPDATE progress SET batch = ?", (batches[-1].now,))
 
 

@@ -16,6 +16,8 @@ from drivers.quality import Floats
 FORMAT = 1
 APPLICATION_ID = 0x666C7565  # "flue"
 FOREVER = 2**62
+PAGE = 4096  # bytes
+ENDINGS = ("", "-wal", "-shm")  # of a file, its log, and the log's index
 
 # No index: a file is small enough to scan, and each index would cost every commit another page.
 SCHEMA = """
@@ -49,6 +51,10 @@ class Boot:
     channels: dict[str, dict[str, str]]
     """By device, the unit of each channel's raw samples, in the order of a raw block's rows."""
 
+    def is_of(self, rig: str, simulated: bool) -> bool:
+        """Whether this rig was running. A rig's simulation counts as another rig."""
+        return bool(self.meta["rig"] == rig and self.meta["simulated"] == simulated)
+
 
 @dataclass(frozen=True)
 class Head:
@@ -69,11 +75,27 @@ def file_name(start: int, boot: str) -> str:
 
 def parse_name(name: str) -> tuple[int, str] | None:
     """Start and boot, if this is the name of a recording's file."""
+    if not (match := _NAME.fullmatch(name)):
+        return None
     try:
-        match = _NAME.fullmatch(name)
-        return ((datetime.fromisoformat(match[1]) - _EPOCH) // timedelta(microseconds=1), match[2]) if match else None
+        start = datetime.fromisoformat(match[1])
     except ValueError:
         return None
+    return (start - _EPOCH) // timedelta(microseconds=1), match[2]
+
+
+def run_stamp(time: int) -> str:
+    """How the id of a run that starts at `time` begins."""
+    return f"{_date(time):%Y%m%d-%H%M%S}"
+
+
+def in_words(time: int) -> str:
+    """A time for a message."""
+    return f"{_date(time):%Y-%m-%d %H:%M:%S} UTC"
+
+
+def _date(time: int) -> datetime:
+    return _EPOCH + timedelta(microseconds=max(0, min(time, 2**57)))
 
 
 def to_json(value: object) -> str:
@@ -88,7 +110,8 @@ def pack(array: NDArray[Any], dtype: str) -> bytes:
 def pack_values(values: Floats) -> tuple[str, bytes]:
     """In single precision where that loses nothing, as with most registers."""
     with np.errstate(all="ignore"):
-        dtype = "<f4" if ((values.astype(np.float32) == values) | np.isnan(values)).all() else "<f8"
+        unchanged = (values.astype(np.float32) == values) | np.isnan(values)
+    dtype = "<f4" if unchanged.all() else "<f8"
     return dtype, pack(values, dtype)
 
 
@@ -100,9 +123,15 @@ def unpack_table(
     blobs: Sequence[bytes | None], dtypes: Sequence[str], counts: Sequence[int], width: int, absent: float
 ) -> NDArray[Any]:
     """The blobs of consecutive rows as (width, scans). NULL stands for `absent`, whose type is the result's."""
-    table, end = np.empty((sum(counts), width), np.int64 if isinstance(absent, int) else np.float64), 0
-    for dtype, group in groupby(zip(blobs, dtypes, counts, strict=True), lambda row: row[0] and row[1]):
-        part, _, sizes = zip(*group, strict=True)
-        start, end = end, end + sum(sizes)
-        table[start:end] = np.frombuffer(b"".join(part), dtype).reshape(end - start, width) if dtype else absent
+    table = np.empty((sum(counts), width), np.int64 if isinstance(absent, int) else np.float64)
+    end = 0
+    rows = zip(blobs, dtypes, counts, strict=True)
+    for dtype, alike in groupby(rows, lambda row: row[0] and row[1]):
+        parts, _, sizes = zip(*alike, strict=True)
+        start = end
+        end += sum(sizes)
+        if dtype:
+            table[start:end] = np.frombuffer(b"".join(parts), dtype).reshape(end - start, width)
+        else:
+            table[start:end] = absent
     return table.T

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from daq.pipeline import Event, Results
-from daq.recording.segment import from_time, list_segments
+from daq.recording.listing import from_time, list_segments
 from drivers.clock import SECOND
 from drivers.errors import InputError
 
@@ -16,7 +16,8 @@ def held_back(folder: Path, start: int, stop: int) -> tuple[Results, int]:
     What has expired, was never written or cannot be read is told by an event of kind `lost`.
     """
     segments = list_segments(folder)
-    names, later = {segment.path.name for segment in segments}, from_time(segments, start)
+    names = {segment.name for segment in segments}
+    later = from_time(segments, start)
     for index, segment in enumerate(later):
         try:
             head = segment.head
@@ -28,12 +29,13 @@ def held_back(folder: Path, start: int, stop: int) -> tuple[Results, int]:
                 break
             if (end := min(stop, segment.end())) >= start:
                 reached, frames = next(segment.frames(start, end, "batch", size=PIECE), (end, []))
-                alarms, events = segment.alarms(start, reached, "batch"), segment.events(start, reached, "batch")
+                alarms = segment.alarms(start, reached, "batch")
+                events = segment.events(start, reached, "batch")
                 return Results(frames, alarms, events), reached
         except InputError:
             end = min([stop, *(following.start for following in later[index + 1 :])])
             if end >= start:
-                return _lost(start, end, f"{segment.path.name} cannot be read")
+                return _lost(start, end, f"{segment.name} cannot be read")
     return Results(), stop
 
 

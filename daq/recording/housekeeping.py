@@ -13,15 +13,24 @@ from pathlib import Path
 
 from daq.pipeline import Event
 from daq.recording.batch import finish_file
+from daq.recording.disk import reason_of, remove_with_log
 from daq.recording.expiry import expired
-from daq.recording.manifest import RunInfo, manifest_path, read_run, sealed, write_run
-from daq.recording.segment import list_segments
-from daq.rig.recording import RecordingSettings
-from drivers.clock import micros
+from daq.recording.guarding import Guard
+from daq.recording.listing import list_segments
+from daq.recording.manifest import RunInfo, manifest_path, read_run, write_run
+from daq.recording.mirror import Mirror
+from daq.recording.notices import Notices
+from daq.recording.run_files import in_time_of
+from daq.recording.salvage import set_aside
+from daq.recording.seal import run_in, sealed
+from daq.recording.segment import NewerFormat, Segment
+from daq.rig import Rig
 from drivers.errors import InputError
 
 log = logging.getLogger(__name__)
-LOOK_EVERY, RETRY_AFTER = 2.0, 0.05  # seconds
+LOOK_EVERY = 2.0  # seconds
+RETRY_AFTER = 0.05
+LAST_WAIT = 2.0  # for a reader to leave a file, when the service stops
 
 
 def is_about_a_run(event: Event) -> bool:
@@ -29,17 +38,24 @@ def is_about_a_run(event: Event) -> bool:
 
 
 class Housekeeping:
-    """Whatever fails is tried again. What a crash leaves undone, `recovery` hands to the next service."""
+    """Whatever fails is tried again. What a crash leaves undone, `hand_over` gives to the next service."""
 
-    def __init__(self, folder: Path, settings: RecordingSettings, lead_in: int) -> None:
+    def __init__(self, folder: Path, rig: Rig, lead_in: int) -> None:
         self.free_bytes = shutil.disk_usage(folder).free
-        self.error: str | None = None
-        self._folder, self._settings, self._lead_in = folder, settings, lead_in
+        self.error: Exception | None = None
+        self.notices = Notices()
+        self.mirror: Mirror | None = None
+        self._folder = folder
+        self._rig = rig
+        self._lead_in = lead_in
+        self._guard = Guard(folder, self.notices)
         self._news: deque[RunInfo] = deque()
         self._unsealed: dict[str, RunInfo] = {}
-        self._unfinished: deque[Path] = deque()
-        self._newest = self._expired_at = 0
-        self._wake, self._stopping = threading.Event(), False
+        self._unfinished: deque[Segment] = deque()
+        self._newest = 0
+        self._expired_at = 0
+        self._wake = threading.Event()
+        self._stopping = False
         self._thread = threading.Thread(target=self._work, name="housekeeping", daemon=True)
 
     def start(self) -> None:
@@ -48,17 +64,18 @@ class Housekeeping:
     def follow(self, events: Iterable[Event], now: int) -> None:
         """Take note of the runs in events that were recorded at `now`."""
         for event in filter(is_about_a_run, events):
-            given = event.data["run"]
-            run = RunInfo(**given | {key: given[key] and micros(given[key]) for key in ("start", "stop")})
-            self.note(replace(run, closed=now, results=event.data["results"]) if event.closes_run else run)
+            self.note(replace(run_in(event), closed=now if event.closes_run else None))
 
     def note(self, run: RunInfo) -> None:
-        self._news.append(replace(run, keep_from=run.keep_from or run.start - self._lead_in))
+        """Have a run's manifest written."""
+        if not run.keep_from:
+            run = replace(run, keep_from=run.start - self._lead_in, rig=self._rig.name, simulated=self._rig.simulated)
+        self._news.append(run)
         self._wake.set()
 
-    def finish(self, path: Path) -> None:
+    def finish(self, segment: Segment) -> None:
         """The writer has left this file."""
-        self._unfinished.append(path)
+        self._unfinished.append(segment)
         self._wake.set()
 
     def opened(self, start: int) -> None:
@@ -72,26 +89,31 @@ class Housekeeping:
         self._thread.join(patience)
 
     def _work(self) -> None:
-        give_up = None
-        while True:
+        while not self._stopping:
             self._wake.clear()
-            if self._stopping:
-                give_up = give_up or time.monotonic() + 2
-            try:
-                self._round()
-                self.error = None
-            except Exception as error:
-                if (reason := (isinstance(error, OSError) and error.strerror) or str(error)) != self.error:
-                    expected = isinstance(error, OSError | sqlite3.Error | InputError)
-                    log.error("Keeping %s failed: %s", self._folder, reason, exc_info=None if expected else error)
-                self.error = reason
-            waiting = bool(self._unfinished) and not self.error
-            if give_up and (not waiting or time.monotonic() > give_up):
-                return
-            self._wake.wait(RETRY_AFTER if waiting else LOOK_EVERY)
+            waiting = self._try_round()
+            if not self._stopping:
+                self._wake.wait(RETRY_AFTER if waiting else LOOK_EVERY)
+        give_up = time.monotonic() + LAST_WAIT
+        while self._try_round() and time.monotonic() < give_up:
+            time.sleep(RETRY_AFTER)
+
+    def _try_round(self) -> bool:
+        """Returns whether a file is waiting for its reader to leave."""
+        try:
+            self._round()
+        except Exception as error:
+            if self.error is None or reason_of(error) != reason_of(self.error):
+                expected = isinstance(error, OSError | sqlite3.Error | InputError)
+                log.error("Keeping %s failed: %s", self._folder, reason_of(error), exc_info=not expected)
+            self.error = error
+            return False
+        self.error = None
+        return bool(self._unfinished)
 
     def _round(self) -> None:
         newest = self._newest  # read first: by then, all that came before it has been noted
+        busy = bool(self._news or self._unfinished)
         self.free_bytes = shutil.disk_usage(self._folder).free
         while self._news:
             self._write(self._news[0])
@@ -100,38 +122,69 @@ class Housekeeping:
         for run in list(self._unsealed.values()):
             if run.closed and run.closed <= newest:
                 self._seal(run)
+            else:
+                self._watch(run, newest)
         if newest != self._expired_at:
-            for segment in expired(self._folder, self._settings, newest, self._lead_in):
-                with suppress(PermissionError):  # on Windows, while someone reads it
-                    for ending in ("", "-wal", "-shm"):
-                        Path(f"{segment.path}{ending}").unlink(missing_ok=True)
-            self._expired_at = newest
+            self._expire(newest)
+        if busy and self.mirror:
+            self.mirror.wake()
 
     def _write(self, run: RunInfo) -> None:
-        if manifest_path(self._folder, run.id).exists():
-            with suppress(InputError):
-                before = read_run(self._folder, run.id)
-                if before.hash:
-                    return
-                run = before if before.closed else replace(run, keep_from=before.keep_from)
+        if before := self._written(run.id):
+            if before.hash:
+                return
+            if before.closed:
+                run = before
+            else:
+                run = replace(run, keep_from=before.keep_from, rig=before.rig, simulated=before.simulated)
         write_run(self._folder, run)
         self._unsealed[run.id] = run
 
+    def _written(self, id: str) -> RunInfo | None:
+        path = manifest_path(self._folder, id)
+        if not path.exists():
+            return self._unsealed.get(id)
+        try:
+            return read_run(self._folder, id)
+        except NewerFormat:
+            raise
+        except InputError:
+            aside = set_aside(path)
+            self.notices.add(f"runs/{path.name} was damaged, and is written anew. It is kept as {aside.name}.")
+            return self._unsealed.get(id)
+
     def _finish_files(self) -> None:
-        for path in list(self._unfinished):
+        for segment in list(self._unfinished):
+            self._guard.repair(segment)  # first, since finishing fills a missing page with zeros
             try:
-                done = not path.exists() or finish_file(path)
+                done = not segment.path.exists() or finish_file(segment.path)
             except sqlite3.OperationalError:
                 raise
             except sqlite3.DatabaseError as error:
-                log.error("%s is damaged, and is left as it is: %s", path, error)
+                log.error("%s is damaged, and is left as it is: %s", segment.path, error)
                 done = True
             if done:
-                self._unfinished.remove(path)
+                self._unfinished.remove(segment)
+
+    def _watch(self, run: RunInfo, newest: int) -> None:
+        if not manifest_path(self._folder, run.id).exists():
+            write_run(self._folder, run)
+            self.notices.add(f"The manifest of run {run.id} was deleted, and has been written anew.")
+        self._guard.watch(run, newest)
 
     def _seal(self, run: RunInfo) -> None:
-        segments = run.among(list_segments(self._folder))
-        if not any(segment.path in list(self._unfinished) for segment in segments):
-            write_run(self._folder, run := sealed(run, segments))
-            del self._unsealed[run.id]
-            log.info("Run %s is sealed: %s", run.id, run.hash)
+        unfinished = {segment.name for segment in list(self._unfinished)}
+        if any(segment.name in unfinished for segment in in_time_of(run, list_segments(self._folder))):
+            return
+        run = sealed(run, self._guard.files_to_seal(run))
+        write_run(self._folder, run)
+        del self._unsealed[run.id]
+        log.info("Run %s is sealed: %s", run.id, run.hash)
+
+    def _expire(self, now: int) -> None:
+        for segment in expired(self._folder, self._rig.recording, now, self._lead_in):
+            with suppress(PermissionError):  # on Windows, while someone reads it
+                remove_with_log(segment.path)
+                if self.mirror:
+                    self.mirror.forget(segment.name)
+        self._expired_at = now

@@ -3,12 +3,12 @@
 import secrets
 from collections import deque
 from collections.abc import Iterable
-from itertools import chain
+from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from daq.pipeline import Event
+from daq.pipeline import Event, Pipeline
 from daq.recording.lock import claimed
 from daq.recording.reading import Recording
 from daq.recording.recorder import Recorder
@@ -21,6 +21,8 @@ Timed = tuple[int, dict[str, Any]]
 
 
 class _Stopped(Clock):
+    """A clock that stands at the recording's start."""
+
     def __init__(self, time: int) -> None:
         self._time = time
 
@@ -49,49 +51,87 @@ def record(
     from the first input to the last, and on until a stopped run has closed. Recording in the same folder again is
     a restart. `step` is the seconds between commits.
     """
-    timed = [(c.time, c.data.get("command")) if isinstance(c, Event) else c for c in commands]
-    waiting = deque(sorted(((time, given) for time, given in timed if given), key=lambda command: command[0]))
-    stream, path = iter(blocks), Path(folder)
-    first = [block for block in [next(stream, None)] if block]
+    waiting = _in_order(commands)
+    stream = iter(blocks)
+    first = list(islice(stream, 1))
     if start is None:
         start = min([*(int(block.time[0]) for block in first), *(time for time, _ in waiting)])
+    path = Path(folder)
     with claimed(path):
         pipeline, previous = recover(path, rig, _Stopped(start), secrets.token_hex(6))
         recorder = Recorder(path, pipeline, previous)
-        held: list[RawBlock] = []
-
-        def advance(until: int) -> None:
-            nonlocal held
-            while pipeline.now < until:
-                now = min(until, pipeline.now + micros(step), *(time for time, _ in list(waiting)[:1]))
-                counts = [int(block.arrived.searchsorted(now, "right")) for block in held]
-                for block, count in zip(held, counts, strict=True):
-                    recorder.raw(block.part(slice(count)))
-                    pipeline.feed(block.part(slice(count)))
-                held = [b.part(slice(n, None)) for b, n in zip(held, counts, strict=True) if n < len(b.time)]
-                while waiting and waiting[0][0] <= now:
-                    pipeline.command(waiting[0][1], now)
-                    recorder.command(waiting.popleft()[1], now)
-                recorder.results(pipeline.advance(now))
-                recorder.flush()
-                if recorder.writer.held > rig.recording.hold // 16:
-                    recorder.writer.drain()
-
         try:
-            end = waiting[-1][0] if waiting else start
-            for block in chain(first, stream):
-                arrived = int(block.arrived[0])
-                if stop is not None and arrived > stop:
-                    break
-                if arrived - pipeline.now > micros(step):
-                    advance(arrived - 1)
-                held.append(block)
-                end = max(end, int(block.arrived[-1]))
-            advance(end if stop is None else stop)
-            if stop is None:
-                advance(max([end, *(run.stop + pipeline.lag for run in pipeline.operator.runs if run.stop)]))
+            _Player(pipeline, recorder, waiting, micros(step)).play(chain(first, stream), start, stop)
         finally:
             recorder.close(patience=3600)
         if error := recorder.health()["error"]:
             raise OSError(f"recording in {path} failed: {error}")
     return Recording(path)
+
+
+def _in_order(commands: Iterable[Timed | Event]) -> deque[Timed]:
+    timed = []
+    for command in commands:
+        if not isinstance(command, Event):
+            timed.append(command)
+        elif given := command.data.get("command"):
+            timed.append((command.time, given))
+    return deque(sorted(timed, key=lambda command: command[0]))
+
+
+class _Player:
+    """Gives blocks and commands to a pipeline and its recorder, a commit at a time."""
+
+    def __init__(self, pipeline: Pipeline, recorder: Recorder, commands: deque[Timed], step: int) -> None:
+        self._pipeline = pipeline
+        self._recorder = recorder
+        self._commands = commands
+        self._step = step
+        self._blocks: list[RawBlock] = []
+
+    def play(self, blocks: Iterable[RawBlock], start: int, stop: int | None) -> None:
+        pipeline = self._pipeline
+        end = self._commands[-1][0] if self._commands else start
+        for block in blocks:
+            arrived = int(block.arrived[0])
+            if stop is not None and arrived > stop:
+                break
+            if arrived - pipeline.now > self._step:
+                self._advance(arrived - 1)
+            self._blocks.append(block)
+            end = max(end, int(block.arrived[-1]))
+        if stop is not None:
+            self._advance(stop)
+            return
+        self._advance(end)
+        closings = [run.stop + pipeline.lag for run in pipeline.operator.runs if run.stop]
+        self._advance(max(closings, default=end))
+
+    def _advance(self, until: int) -> None:
+        pipeline = self._pipeline
+        recorder = self._recorder
+        while pipeline.now < until:
+            now = min(until, pipeline.now + self._step)
+            if self._commands:
+                now = min(now, self._commands[0][0])
+            self._feed(now)
+            while self._commands and self._commands[0][0] <= now:
+                _, command = self._commands.popleft()
+                pipeline.command(command, now)
+                recorder.command(command, now)
+            recorder.results(pipeline.advance(now))
+            recorder.flush()
+            if recorder.writer.held > pipeline.rig.recording.hold // 16:
+                recorder.writer.drain()
+
+    def _feed(self, now: int) -> None:
+        """Feed the samples that have arrived by `now`."""
+        later = []
+        for block in self._blocks:
+            count = int(block.arrived.searchsorted(now, "right"))
+            arrived = block.part(slice(count))
+            self._recorder.raw(arrived)
+            self._pipeline.feed(arrived)
+            if count < len(block.time):
+                later.append(block.part(slice(count, None)))
+        self._blocks = later

@@ -1,136 +1,91 @@
 """Takes up where the last service in a folder left off, however that one ended."""
 
-import logging
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from daq.pipeline import Pipeline, checkpoint
-from daq.recording.format import FOREVER
-from daq.recording.housekeeping import Housekeeping
-from daq.recording.manifest import RunInfo, readable_runs
-from daq.recording.replaying import own_rig, play, restored
-from daq.recording.segment import Damaged, NewerFormat, Segment, list_segments
-from daq.rig import Channel, Rig
-from drivers.clock import SECOND, Clock
-from drivers.errors import InputError
+from daq.pipeline import Event, Pipeline, checkpoint
+from daq.recording import dating
+from daq.recording.dating import Step
+from daq.recording.format import in_words
+from daq.recording.last_state import LastState, last_state, unsealed_runs
+from daq.recording.listing import list_segments
+from daq.recording.notices import CLOCK_SET_BACK, DATA_LOST
+from daq.rig import Rig
+from drivers.clock import SECOND, Clock, PcClock
 
-log = logging.getLogger(__name__)
-FALL_BACK = 3  # files
+SHORT_GAP = 2.0  # seconds that an orderly restart may cost a run without an alarm
 
 
 def recover(folder: Path, rig: Rig, clock: Clock, boot: str) -> tuple[Pipeline, str | None]:
-    """A pipeline that starts now with the recorded state, and the file in which that state ended."""
-    segments, state, previous = list_segments(folder), None, None
-    end = segments[-1].start if segments else 0
-    for segment in segments[: -FALL_BACK - 1 : -1]:
-        try:
-            end = max(end, segment.end())
-            if _is_of(segment, rig):
-                state, previous = _final_state(segment, rig), segment.path.name
-        except NewerFormat:
-            raise
-        except Exception as error:  # a test may be running: start with whatever can be saved
-            if not (isinstance(error, Damaged) and _set_aside(segment)):
-                log.error("The state in %s cannot be recovered: %s", segment.path, error)
-            continue
-        if state is None:
-            _change_rig(folder, segment)
-        break
-    if (behind := end - clock.now()) > 5 * SECOND:
-        log.warning("The clock is %.0f s behind the recording. Times go on from the recording's end.", behind / SECOND)
-    clock.not_before(end + 2)
-    pipeline = Pipeline(rig, clock.now(), boot)
-    if state:
-        checkpoint.restore(pipeline, state)
-        pipeline.resume(clock.now())
-    return pipeline, previous
+    """A pipeline that starts now with the recorded state, and the file in which that state ended.
+
+    A `PcClock` is set to the PC's time, unless a run is open. The pipeline's first events say what was found.
+    """
+    last = last_state(folder, rig)
+    step = _set_clock(folder, clock, last)
+    if step is None:
+        clock.not_before(last.end + 2)
+    elif last.checkpoint:
+        last.checkpoint = dating.redated(last.checkpoint, last.end, step.by)
+        clock.not_before(last.end + step.by + 2)
+    now = clock.now()
+    pipeline = Pipeline(rig, now, boot)
+    if last.checkpoint:
+        checkpoint.restore(pipeline, last.checkpoint)
+        _resume(pipeline, now, last, step)
+    pipeline.operator.taken = dating.ids_ahead(folder, now)
+    if step:
+        _tell_of_step(folder, step, now, last)
+    for finding in last.findings:
+        pipeline.tell(replace(finding, time=now, elapsed=pipeline.operator.elapsed(now)))
+    return pipeline, None if step else last.file
 
 
-def _set_aside(segment: Segment) -> bool:
-    """Sealed into the open run, a damaged file would make all of that run unreadable. Without it, there is a gap."""
-    path, aside = segment.path, segment.path.with_suffix(".damaged")
-    if any(path.name in run.files for run in readable_runs(path.parent)):
-        return False
-    try:
-        for ending in ("", "-wal", "-shm"):
-            with suppress(FileNotFoundError):
-                Path(f"{path}{ending}").replace(f"{aside}{ending}")
-    except OSError:
-        return False
-    log.error("%s is damaged, and has been renamed to %s. Its time is a gap in the recording.", path, aside.name)
-    return True
+def _set_clock(folder: Path, clock: Clock, last: LastState) -> Step | None:
+    if not isinstance(clock, PcClock):
+        return None
+    if last.in_a_run or any(run.stop for run in unsealed_runs(folder)):
+        dating.keep_time(folder, clock)
+        return None
+    return dating.correct(folder, clock, last.end)
 
 
-def _is_of(segment: Segment, rig: Rig) -> bool:
-    """Neither another rig's zeros nor a simulation's may reach this one's numbers."""
-    meta = segment.head.boot.meta
-    return bool(meta["rig"] == rig.name and meta["simulated"] == rig.simulated)
+def _resume(pipeline: Pipeline, now: int, last: LastState, step: Step | None) -> None:
+    """Resume, and say of the gap what the pipeline cannot know."""
+    pipeline.resume(now)
+    said = pipeline.advance(pipeline.now)
+    pipeline.board.changes += said.alarms
+    for event in said.events:
+        if event.kind != "gap" or event.source is not None:
+            pipeline.tell(event)
+        elif step is None or step.measured:
+            pipeline.tell(_explained(event, last))
 
 
-def _change_rig(folder: Path, last: Segment) -> None:
-    meta = last.head.boot.meta
-    other = f"the {'simulated ' if meta['simulated'] else ''}rig {meta['rig']}"
-    if still_open := [run.id for run in _unsealed(folder) if run.stop is None]:
-        raise InputError(
-            f"recording.folder: run {still_open[0]} of {other} is open in {folder}. "
-            "Start that rig and stop the run, or choose another folder."
+def _explained(gap: Event, last: LastState) -> Event:
+    seconds = gap.data["seconds"]
+    if last.damaged:
+        text = f"The recording lacks {seconds:.1f} s: a file was damaged, and then the service was down."
+        gap = replace(gap, text=text)
+    if last.damaged or (last.in_a_run and (last.crashed or seconds > SHORT_GAP)):
+        gap = replace(gap, data=gap.data | {"raises": DATA_LOST})
+    return gap
+
+
+def _tell_of_step(folder: Path, step: Step, now: int, last: LastState) -> None:
+    # The event accounts for the time between the last file and the gap, so that no reader takes it for a hole.
+    until = last.end + step.by if step.measured and last.checkpoint else now
+    reached = until
+    if earlier := [segment for segment in list_segments(folder) if segment.start < last.end + 1][-1:]:
+        reached = min(until, dating.end_of(earlier[0]))
+    span = {"from": reached / SECOND, "seconds": (until - reached) / SECOND}
+    if step.measured:
+        direction = "forward" if step.by > 0 else "back"
+        text = f"The service's clock was set {direction} by {abs(step.by) / SECOND:.1f} s, to the PC's."
+        last.tell("clock", text, step=step.by / SECOND, **span)
+    else:
+        text = (
+            f"The recording reaches to {in_words(last.end)}, and the PC's clock says {in_words(now)}. New data are "
+            "dated by the PC: check that its clock is right. Runs that are dated later are kept, and read by their ids."
         )
-    log.warning("%s was last used by %s, whose zeros and baselines are not taken over.", folder, other)
-
-
-def _final_state(segment: Segment, rig: Rig) -> bytes:
-    old = rig
-    if segment.head.boot.rig_text != rig.text:
-        with suppress(InputError):  # a rig that this release cannot load any more gives way to the present one
-            old = own_rig(segment)
-    pipeline = restored(segment, old)
-    for _ in play(segment, pipeline):
-        pass
-    for name in pipeline.zeros.points.keys() & rig.channels.keys():
-        if _transducer(old.channels[name]) != _transducer(rig.channels[name]):
-            log.warning("%s has another input, sensor or serial number than before, so its zero is dropped.", name)
-            pipeline.zeros.apply(name, {})
-    return checkpoint.save(pipeline)
-
-
-def _transducer(channel: Channel) -> tuple[object, ...]:
-    """A zero is a raw signal, and holds only as long as these stay the same."""
-    return channel.source, channel.input, type(channel.settings.sensor), channel.settings.serial_number
-
-
-def _unsealed(folder: Path) -> list[RunInfo]:
-    return [run for run in readable_runs(folder) if not run.hash]
-
-
-def hand_over(folder: Path, pipeline: Pipeline, housekeeping: Housekeeping) -> None:
-    """Give the housekeeping what the last one may have left undone."""
-    segments, end, known = list_segments(folder), 0, {run.id for run in pipeline.operator.runs}
-    for leftover in folder.glob("*Z-*.new*"):
-        leftover.unlink()
-    for segment in segments:
-        if _has_log(segment.path):
-            housekeeping.finish(segment.path)
-    unsealed = {run.id: run for run in _unsealed(folder)}
-    for run in unsealed.values():
-        housekeeping.note(run)
-    for segment in segments[-FALL_BACK:]:
-        with suppress(InputError):
-            end, events = segment.end(), segment.events(0, FOREVER)
-            housekeeping.follow(events, end)
-            for event in events:
-                if event.closes_run:
-                    known.add(event.data["run"]["id"])
-    for run in unsealed.values():
-        if not run.closed and run.id not in known:
-            log.error("Run %s cannot be carried on. It ends where its recording does, without results.", run.id)
-            housekeeping.note(replace(run, stop=run.stop or max(end, run.start), closed=pipeline.now))
-    for open_run in pipeline.operator.runs:
-        housekeeping.note(RunInfo(**vars(open_run)))
-
-
-def _has_log(path: Path) -> bool:
-    """Byte 18 of an SQLite file is 2 in WAL mode."""
-    with suppress(OSError), path.open("rb") as file:
-        return file.read(19)[18:] == b"\2"
-    return False
+        last.tell("clock", text, raises=CLOCK_SET_BACK, **span)

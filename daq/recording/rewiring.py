@@ -1,6 +1,7 @@
 """Fits recorded samples to a corrected rig, channel by channel name."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,14 +12,26 @@ from drivers.base import RawBlock
 from drivers.errors import InputError, suggest
 from drivers.quality import Flag
 
+UNRECORDED = -1
+
+
+class Route(NamedTuple):
+    """How a recorded device's block becomes that of one of the rig's."""
+
+    source: str
+    rows: list[int]
+    """The recorded row of each channel."""
+    lines: dict[int, tuple[float, float]]
+    """Gain and offset, for the rows that need them."""
+
 
 class Rewiring:
     """A corrected `unit` relabels the recorded numbers; a corrected `scale` or `offset` is applied to them anew."""
 
     def __init__(self, boot: Boot, rig: Rig) -> None:
-        self._places = {
-            name: (device, row) for device, names in boot.channels.items() for row, name in enumerate(names)
-        }
+        self._places: dict[str, tuple[str, int]] = {}
+        for device, names in boot.channels.items():
+            self._places |= {name: (device, row) for row, name in enumerate(names)}
         self._tables = parse_toml(boot.rig_text, "the recorded rig")["channels"] if self._places else {}
         self.unrecorded = [name for name in rig.channels if name not in self._places]
         if rig.channels and len(self.unrecorded) == len(rig.channels):
@@ -26,23 +39,33 @@ class Rewiring:
             raise InputError(
                 f"the recording has none of this rig's channels, such as {name!r}. {suggest(name, self._places)}"
             )
-        self._routes: dict[str, list[tuple[str, list[int], list[tuple[int, float, float]]]]] = {}
+        self._routes: dict[str, list[Route]] = {}
         for source, channels in rig.sources.items():
-            recorded = {row: channel for row, channel in enumerate(channels) if channel.name in self._places}
-            devices = sorted({self._places[channel.name][0] for channel in recorded.values()})
-            if len(devices) > 1:
-                raise InputError(
-                    f"devices.{source}: its channels were recorded by {' and '.join(devices)}. Keep them apart."
-                )
-            rows = [self._places.get(channel.name, ("", -1))[1] for channel in channels]
-            lines = [(row, *line) for row, channel in recorded.items() if (line := self._line(channel)) != (1, 0)]
-            for device in devices:
-                self._routes.setdefault(device, []).append((source, rows, lines))
+            self._add_route(source, channels)
+
+    def _add_route(self, source: str, channels: Sequence[Channel]) -> None:
+        route = Route(source, [], {})
+        devices = set()
+        for row, channel in enumerate(channels):
+            if channel.name not in self._places:
+                route.rows.append(UNRECORDED)
+                continue
+            device, recorded_row = self._places[channel.name]
+            devices.add(device)
+            route.rows.append(recorded_row)
+            if (line := self._line(channel)) != (1, 0):
+                route.lines[row] = line
+        if len(devices) > 1:
+            names = " and ".join(sorted(devices))
+            raise InputError(f"devices.{source}: its channels were recorded by {names}. Keep them apart.")
+        for device in devices:
+            self._routes.setdefault(device, []).append(route)
 
     def _line(self, channel: Channel) -> tuple[float, float]:
         """Gain and offset from the recorded number to the one that the driver would have given."""
         old: dict[str, Any] = self._tables[channel.name].get("input", {})
-        new, model = channel.settings.input, type(channel.input)
+        new = channel.settings.input
+        model = type(channel.input)
         if old == new:
             return 1, 0
         try:
@@ -65,9 +88,12 @@ class Rewiring:
     def __call__(self, block: RawBlock) -> list[RawBlock]:
         blocks = []
         for source, rows, lines in self._routes.get(block.device, ()):
-            values, flags, absent = block.values[rows], block.flags[rows], np.array(rows) < 0
-            values[absent], flags[absent] = np.nan, Flag.MISSING
-            for row, gain, offset in lines:
+            values = block.values[rows]
+            flags = block.flags[rows]
+            absent = np.array(rows) == UNRECORDED
+            values[absent] = np.nan
+            flags[absent] = Flag.MISSING
+            for row, (gain, offset) in lines.items():
                 values[row] = values[row] * gain + offset
             blocks.append(RawBlock(source, block.time, block.arrived, values, flags))
         return blocks

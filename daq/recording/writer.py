@@ -5,67 +5,61 @@ import sqlite3
 import threading
 import time
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from daq.pipeline import Event
 from daq.recording.batch import Batch, append, create_file, open_file
-from daq.recording.format import Head, file_name
-from daq.recording.housekeeping import Housekeeping, is_about_a_run
+from daq.recording.disk import reason_of
+from daq.recording.format import file_name, in_words
+from daq.recording.housekeeping import Housekeeping
+from daq.recording.notices import DATA_LOST
+from daq.recording.rescue import Identities, identities, rescue
+from daq.recording.salvage import readable_part, swap_in
+from daq.recording.segment import Segment
+from daq.recording.waiting import Item, Loss, Opening, give_up_oldest
 from drivers.clock import SECOND
+from drivers.errors import InputError
 
 log = logging.getLogger(__name__)
 
-RETRY_AFTER = 0.5
+RETRY_AFTER = 0.5  # seconds
 HUNG_AFTER = 10.0
 BATCHES_AT_ONCE = 16
-
-
-@dataclass
-class Opening:
-    """The order to begin a new file."""
-
-    head: Head
-    checkpoint: bytes
-
-    @property
-    def size(self) -> int:
-        return len(self.checkpoint)
-
-
-@dataclass
-class Loss:
-    """Stands for what was given up, until `now`."""
-
-    now: int
-    events: list[Event]
-    size: int = 0
 
 
 class Writer:
     def __init__(self, folder: Path, housekeeping: Housekeeping, start: int, limit: int) -> None:
         self.written = start
         """The time up to which everything is on the disk, or lost for good."""
-        self.held = self.file_size = 0
+        self.held = 0
+        """The bytes that are waiting."""
+        self.file_size = 0
         self.lost_seconds = 0.0
         self.needs_file = False
         """Whether the present file can take no more."""
-        self._folder, self._housekeeping, self._limit = folder, housekeeping, limit
-        self._queue: list[Opening | Batch | Loss] = []
-        self._busy, self._busy_since, self._checkpoint = 0, 0.0, 0
+        self._folder = folder
+        self._housekeeping = housekeeping
+        self._limit = limit
+        self._queue: list[Item] = []
+        self._busy = 0  # how many items at the head of the queue are being written
+        self._busy_since = 0.0
+        self._checkpoint_size = 0
         self._changed = threading.Condition()
-        self._path: Path | None = None
+        self._file: Segment | None = None
         self._database: sqlite3.Connection | None = None
-        self._error: str | None = None
+        self._identities: Identities = []
+        self._error: Exception | None = None
         self._lost_from: int | None = None
         self._stopping = False
         self._thread = threading.Thread(target=self._work, name="recording", daemon=True)
         self._thread.start()
 
     @property
-    def error(self) -> str | None:
-        hung = self._busy and time.monotonic() - self._busy_since > HUNG_AFTER
-        return "the disk does not answer" if hung else self._error
+    def error(self) -> Exception | None:
+        if self._busy and time.monotonic() - self._busy_since > HUNG_AFTER:
+            return TimeoutError("the disk does not answer")
+        return self._error
 
     @property
     def readable(self) -> int:
@@ -77,22 +71,13 @@ class Writer:
         with self._changed:
             self._queue.append(item)
             self.held += item.size
-            self._checkpoint = item.size if isinstance(item, Opening) else self._checkpoint
+            if isinstance(item, Opening):
+                self._checkpoint_size = item.size
             # A long look-back on a fast device makes a checkpoint larger than the limit.
-            while self.held > self._limit + 2 * self._checkpoint and self._give_up_oldest():
-                pass
+            limit = self._limit + 2 * self._checkpoint_size
+            while self.held > limit and (freed := give_up_oldest(self._queue, self._busy)):
+                self.held -= freed
             self._changed.notify_all()
-
-    def _give_up_oldest(self) -> bool:
-        """Up to the next checkpoint, from which the rest can be replayed."""
-        queue, first = self._queue, self._busy
-        for end in range(first + 1, len(queue)):
-            if isinstance(opening := queue[end], Opening) and (size := sum(i.size for i in queue[first:end])):
-                told = (event for item in queue[first:end] if not isinstance(item, Opening) for event in item.events)
-                queue[first:end] = [Loss(opening.head.start, list(filter(is_about_a_run, told)))]
-                self.held -= size
-                return True
-        return False
 
     def drain(self) -> None:
         """Wait until all is written, or writing fails."""
@@ -111,8 +96,10 @@ class Writer:
         while True:
             with self._changed:
                 self._changed.wait_for(lambda: self._queue or self._stopping)
-                items, stopping = self._queue[:BATCHES_AT_ONCE], self._stopping
-                self._busy_since, self._busy = time.monotonic(), len(items)
+                items = self._queue[:BATCHES_AT_ONCE]
+                stopping = self._stopping
+                self._busy_since = time.monotonic()
+                self._busy = len(items)
             if not items:
                 break
             try:
@@ -124,14 +111,18 @@ class Writer:
                     break
                 with self._changed:
                     self._changed.wait_for(lambda: self._stopping, RETRY_AFTER)
+        with suppress(OSError, sqlite3.Error):
+            self._check_file()
         self._leave_file()
 
-    def _write(self, items: list[Opening | Batch | Loss]) -> int:
-        """Returns how many of them it has dealt with."""
-        if isinstance(first := items[0], Opening):
+    def _write(self, items: list[Item]) -> int:
+        """Returns how many of the items it has dealt with."""
+        self._check_file()
+        first = items[0]
+        if isinstance(first, Opening):
             self._begin(first)
             return 1
-        if isinstance(first, Loss) or not self._path:
+        if isinstance(first, Loss) or not self._file:
             self._leave_file()
             self._lost_from = self._lost_from or self.written
             self.lost_seconds += (first.now - self.written) / SECOND
@@ -141,39 +132,88 @@ class Writer:
             if not isinstance(item, Batch):
                 break
             batches.append(item)
-        self.file_size = self._path.stat().st_size  # fails if it was deleted, which SQLite would not notice
-        self._database = self._database or open_file(self._path)
-        append(self._database, [*self._gap(first.now), *batches])
-        self._error = self._lost_from = None
+        gaps = self._gaps()
+        append(self._connected(self._file), [Batch(first.now, events=gaps), *batches])
+        self._housekeeping.notices.hear(gaps)
+        self._error = None
+        self._lost_from = None
         return len(batches)
 
     def _begin(self, opening: Opening) -> None:
-        head = opening.head if self._lost_from is None else replace(opening.head, previous=None)
+        head = opening.head
+        if self._lost_from is not None:
+            head = replace(head, previous=None)
         path = self._folder / file_name(head.start, head.boot.boot)
         create_file(path, head, opening.checkpoint)
         self._leave_file()
-        self._path, self.file_size, self.needs_file = path, 0, False
+        self._file = Segment(path, head.start, head.boot.boot)
+        self.file_size = 0
+        self.needs_file = False
 
-    def _gap(self, now: int) -> list[Batch]:
+    def _connected(self, file: Segment) -> sqlite3.Connection:
+        if not self._database:
+            self._database = open_file(file.path)
+            self._identities = identities(file.path)
+        return self._database
+
+    def _check_file(self) -> None:
+        """Notice what another program has done to the open file, and save what can be."""
+        if not (file := self._file):
+            return
+        if self._database and identities(file.path) != self._identities:
+            rescue(self._database, file.path, self._identities)
+            self._database = None
+            self.file_size = 0
+            advice = "Find the program that did it, and check what else it has deleted."
+            self._housekeeping.notices.add(f"{file.path} was deleted while in use, and has been rescued. {advice}")
+        if not file.path.exists():
+            self._abandon(file)
+        elif (size := file.path.stat().st_size) >= self.file_size:
+            self.file_size = size
+        else:
+            part = readable_part(file)  # first, since closing fills what was cut off with zeros
+            self._disconnect()
+            self._housekeeping.notices.add(swap_in(file, part))
+            self._abandon(file)
+
+    def _abandon(self, file: Segment) -> None:
+        """Go on in a new file, and count as lost whatever this one no longer holds."""
+        self._leave_file()
+        self.needs_file = True
+        try:
+            kept = replace(file).end()
+        except InputError:
+            kept = file.start
+        self._lost_from = self._lost_from or kept
+        self.lost_seconds += (self.written - kept) / SECOND
+
+    def _gaps(self) -> list[Event]:
         """The note of what was lost, for the first batch that is written afterwards."""
         if self._lost_from is None:
             return []
         seconds = (self.written - self._lost_from) / SECOND
-        text = f"Nothing was recorded for {seconds:.1f} s because the disk failed."
-        data = {"from": self._lost_from / SECOND, "seconds": seconds}
-        return [Batch(now, events=[Event(self.written + 1, "gap", text, data=data)])]
+        text = f"Nothing was recorded for {seconds:.1f} s from {in_words(self._lost_from)}, because the disk failed."
+        data = {"from": self._lost_from / SECOND, "seconds": seconds, "raises": DATA_LOST}
+        return [Event(self.written + 1, "gap", text, data=data)]
 
-    def _fail(self, error: Exception, item: Opening | Batch | Loss) -> None:
-        reason = (isinstance(error, OSError) and error.strerror) or str(error)
-        if reason != self._error:
+    def _fail(self, error: Exception, item: Item) -> None:
+        if self._error is None or reason_of(error) != reason_of(self._error):
             expected = isinstance(error, OSError | sqlite3.Error)
-            log.error("Recording in %s failed: %s", self._folder, reason, exc_info=None if expected else error)
-        self._error = reason
-        self._disconnect()
-        may_pass = isinstance(error, OSError | sqlite3.OperationalError) and not isinstance(error, FileNotFoundError)
-        if not may_pass and isinstance(item, Batch):
-            self._leave_file()
-            self.needs_file = True
+            log.error("Recording in %s failed: %s", self._folder, reason_of(error), exc_info=not expected)
+        self._error = error
+        may_pass = isinstance(error, OSError | sqlite3.OperationalError)
+        if not may_pass:
+            self._disconnect()
+            if isinstance(item, Batch):
+                self._leave_file()
+                self.needs_file = True
+        elif not self._is_deleted():  # or the connection is all that is left of the file
+            self._disconnect()
+
+    def _is_deleted(self) -> bool:
+        with suppress(OSError):
+            return self._file is not None and identities(self._file.path) != self._identities
+        return False
 
     def _done(self, count: int) -> None:
         with self._changed:
@@ -196,6 +236,6 @@ class Writer:
 
     def _leave_file(self) -> None:
         self._disconnect()
-        if self._path:
-            self._housekeeping.finish(self._path)
-        self._path = None
+        if self._file:
+            self._housekeeping.finish(self._file)
+        self._file = None

@@ -1,10 +1,11 @@
 """The `[recording]` table."""
 
+import os
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, WithJsonSchema
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from drivers.errors import InputError
 from drivers.settings import Duration, PositiveDuration, Settings, written
@@ -26,6 +27,10 @@ class RecordingSettings(Settings):
 
     folder: Path = Path("data")
     """On a local disk. A relative path starts from the folder in which the service is started."""
+    mirror: Path | None = None
+    """A second folder, which may be a network share. Finished files and runs are copied there, and checked."""
+    mirror_within: PositiveDuration = written("2 min")
+    """How far the mirror may fall behind before `service.mirror` is raised. An error raises it after 10 s."""
     keep_for: PositiveDuration = written("30 d")
     """The age at which data outside runs are deleted."""
     keep_size: Size = written("20 GB")
@@ -40,3 +45,12 @@ class RecordingSettings(Settings):
     """The longest time that one file covers."""
     rotate_size: Size = Field(default=written("128 MB"), ge=100_000)
     """The size at which a new file is begun."""
+
+    @model_validator(mode="after")
+    def _mirror_is_elsewhere(self) -> Self:
+        if self.mirror:
+            folder = Path(os.path.normpath(self.folder))
+            mirror = Path(os.path.normpath(self.mirror))
+            if mirror.is_relative_to(folder) and folder.parts:
+                raise InputError("the mirror lies in the recording's own folder. Give one on another disk.")
+        return self

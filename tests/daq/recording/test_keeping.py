@@ -16,7 +16,7 @@ from daq.recording.held_back import held_back
 from daq.recording.lock import claimed
 from daq.recording.recorder import Recorder
 from drivers.errors import InputError
-from tests.recordings import START, at, by_source, commands, duct, joined, samples, series
+from tests.recordings import START, at, by_source, commands, deletes_open_files, duct, joined, samples, series
 from tests.support import until
 
 RUN = commands((45, "start", {"specimen": "A"}), (55, "stop"))
@@ -189,7 +189,8 @@ async def test_a_disk_that_hangs_costs_bounded_memory_and_leaves_a_marked_gap(tm
     assert [event.kind for event in corrected.events] == ["start", "gap", "stop", "closed"]
 
 
-async def test_recording_goes_on_in_a_new_file_when_its_own_is_deleted(tmp_path):
+@deletes_open_files
+async def test_a_file_that_is_deleted_while_in_use_is_rescued(tmp_path):
     bench = Feeder(tmp_path, duct())
     bench.feed(0, 2)
     bench.recorder.writer.drain()
@@ -202,8 +203,8 @@ async def test_recording_goes_on_in_a_new_file_when_its_own_is_deleted(tmp_path)
     bench.recorder.close()
 
     assert bench.recorder.health()["ok"]
-    assert [event.kind for event in Recording(tmp_path).events()] == ["gap"]
-    assert len(series(Recording(tmp_path).frames(at(4)), "io", "dp_a")) == 20
+    assert list(Recording(tmp_path).events()) == []
+    assert len(series(Recording(tmp_path).frames(), "io", "dp_a")) == 60
 
 
 @pytest.mark.parametrize(("size", "bytes_"), [("20 GB", 2e10), ("1,5gb", 1.5e9), ("512 MiB", 2**29), ("0 B", 0)])

@@ -1,6 +1,7 @@
 import json
 import shutil
 import sqlite3
+import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -23,7 +24,9 @@ STORY = commands(
 
 @pytest.fixture
 def recording(tmp_path):
-    folder = tmp_path / "a lab's #1 100% folder?"
+    folder = tmp_path / "a lab's #1 100% folder"
+    if sys.platform != "win32":
+        folder = folder.with_name(f"{folder.name}?")
     return record(duct(rotate_after="15 s"), folder, samples(0, 60), STORY, start=START, step=2)
 
 
