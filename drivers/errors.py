@@ -11,15 +11,28 @@ class InputError(ValueError):
 class DeviceError(Exception):
     """One exchange with an instrument failed; the link may still be sound."""
 
+    gist: str | None = None
+    """The part of the message that stays the same each time, by which the log knows a failure that it has told of."""
+
 
 class LinkError(DeviceError):
     """The link to an instrument is broken, and has to be opened again."""
 
 
+def _digits(name: str) -> list[str]:
+    return sorted(character for character in name if character.isdigit())
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
-    """The likely fix for an unknown name, as a sentence."""
+    """The likely fix for an unknown name, as a sentence.
+
+    Other digits in a name mean another thing, and not a slip: `float32` must never be offered for `float16`.
+    """
     names = {name.lower(): name for name in known}
-    if close := get_close_matches(word.lower(), names, n=1):
+    candidates = list(names)
+    if any(character.isalpha() for character in word):
+        candidates = [name for name in names if _digits(name) == _digits(word)]
+    if close := get_close_matches(word.lower(), candidates, n=1):
         return f"Did you mean {names[close[0]]!r}?"
     listed = sorted(names.values())
     if not listed:
