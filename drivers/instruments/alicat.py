@@ -24,6 +24,7 @@ OVER_RANGE = {
     "TOV": {"temperature", "volume_flow", "mass_flow"},
     "VOV": {"volume_flow", "mass_flow"},
     "MOV": {"mass_flow"},
+    "OVR": {"total"},  # it has rolled over, or stands still at its limit
 }
 
 
@@ -52,7 +53,8 @@ class AlicatInput(Settings):
 
     @model_validator(mode="after")
     def _unit_suits(self) -> "AlicatInput":
-        given, like = unit(self.unit), LIKE.get(self.quantity)
+        given = unit(self.unit)
+        like = LIKE.get(self.quantity)
         if like and given.dimension not in [unit(name).dimension for name in like]:
             given.to(unit(like[0]))
         if self.standard_density and (self.quantity == "volume_flow" or given.dimension != unit("m3/s").dimension):
@@ -102,7 +104,8 @@ class Alicat(TextInstrument[AlicatSettings, AlicatInput]):
         return self.settings.address
 
     async def read(self) -> Reading:
-        frame, gas = parse(await self.ask(self.settings.address), self.settings), self.settings.gas
+        frame = parse(await self.ask(self.settings.address), self.settings)
+        gas = self.settings.gas
         shown = "".join(frame.words[:1])
         wrong_gas = gas is not None and shown.lower() != gas.lower()
         problem = f"the meter is set to the gas {shown[:20]!r}, and the rig says {gas!r}" if wrong_gas else None
@@ -113,4 +116,7 @@ class Alicat(TextInstrument[AlicatSettings, AlicatInput]):
             return math.nan, Flag.DEVICE_FAULT
         if any(input.quantity in OVER_RANGE.get(word, ()) for word in frame.words):
             return math.nan, Flag.OVER_RANGE
-        return frame.numbers[self.settings.columns.index(input.quantity)] * input.gain, 0
+        value = frame.numbers[self.settings.columns.index(input.quantity)] * input.gain
+        if input.quantity == "total" and "TMF" in frame.words:  # it has missed some flow
+            return value, Flag.INCOMPLETE
+        return value, 0

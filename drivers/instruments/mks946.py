@@ -62,7 +62,8 @@ class Mks946(Readout[Mks946Settings, Mks946Input]):
 
     async def shown_units(self) -> dict[int, str | None]:
         accepted, answer = unwrap(await self.ask(f"@{self.settings.address:03}U?"), self.settings.address)
-        return dict.fromkeys(range(1, 7), UNITS.get(answer.upper()) if accepted else None)
+        shown = UNITS.get(answer.upper(), repr(answer[:20]))
+        return dict.fromkeys(range(1, 7), shown if accepted else None)
 
     async def measure(self, channel: int) -> tuple[Sample, str | None]:
         return parse(await self.ask(f"@{self.settings.address:03}PR{channel}?"), self.settings.address)

@@ -50,13 +50,17 @@ class MtSics(TextInstrument[MtSicsSettings, MtSicsInput]):
 
     def overheard(self, text: str) -> bool:
         if match := re.search(r'I4 +A +"([ -!#-~]{0,40})"', text):
-            self.identity, self._restarted = f"serial {match[1]}", True
+            self.identity = f"serial {match[1]}"
+            self._restarted = True
         return bool(match)
 
     async def read(self) -> Reading:
         grams, flags = parse(await self.ask("SI"))
         if not self.settings.flag_unsteady:
             flags &= ~Flag.UNSTEADY.value
-        restarted, self._restarted = self._restarted, False
-        problem = "the balance has restarted, and may have lost its zero and tare" if restarted else None
-        return reading([(grams, flags | Flag.GAP * restarted)] * len(self.inputs), problem)
+        problem = None
+        if self._restarted:
+            self._restarted = False
+            flags |= Flag.GAP
+            problem = "the balance has restarted, and may have lost its zero and tare"
+        return reading([(grams, flags) for _ in self.inputs], problem)

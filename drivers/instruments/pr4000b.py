@@ -11,7 +11,11 @@ from drivers.instruments.readout import GaugeInput, Readout, ReadoutSettings
 from drivers.instruments.text import NUMBER, Sample, number
 from drivers.quality import Flag
 
-UNIT_CODES = {1: "mbar", 3: "mTorr", 4: "Torr", 6: "Pa"}
+# From the EPICS driver of the ISIS neutron source. 11 is N/m2, and 12 to 16 are flows.
+UNIT_CODES = {
+    0: "ubar", 1: "mbar", 2: "bar", 3: "mTorr", 4: "Torr", 5: "kTorr", 6: "Pa", 7: "kPa", 8: "mH2O", 9: "cmH2O",
+    10: "psi", 11: "Pa", 17: "mA", 18: "V", 19: "%", 20: "degC",
+}  # fmt: skip
 ERRORS = {
     "#E001": "communication error",
     "#E002": "the converter is over or under its range",
@@ -47,7 +51,7 @@ def parse(line: str) -> tuple[Sample, str | None]:
 def parse_unit(line: str) -> str | None:
     """From the reply to `?RG`: the range, and a code for its unit."""
     if match := re.fullmatch(rf"{NUMBER} *, *(\d{{1,3}})", line, re.ASCII):
-        return UNIT_CODES.get(int(match[1]))
+        return UNIT_CODES.get(int(match[1]), f"the unit with the code {int(match[1])}")
     if line.startswith("#"):
         return None
     raise DeviceError(f"expected a range and a unit, and got {line[:60]!r}. If it stays so, set check_unit = false.")

@@ -20,8 +20,10 @@ BANNER = re.compile(r"PTB\d{3}\w{0,4} */ *[\d.]{1,12}")
 SETTLING = 4 * SECOND  # after power-up
 PRINTED_UNITS = {
     **{name.lower(): name for name in ("hPa", "mbar", "kPa", "Pa", "inHg", "mmHg", "torr", "mmH2O", "inH2O", "psia")},
-    **{"'c": "degC", "'f": "degF", "c": "degC", "f": "degF"},
+    **{"psi": "psi", "bar": "bar", "'c": "degC", "'f": "degF", "c": "degC", "f": "degF"},
 }
+STABLE = "OK"  # the stability indicator, which is blank while the pressure moves
+_ERROR_FLAGS = re.compile(r"[01]{3}")  # ERR, with one flag for each transducer
 _VALUE = re.compile(r"([-+]?\d++(?:\.\d++)?|\*++\.?\**+)(.*)", re.ASCII)
 
 
@@ -62,6 +64,10 @@ class PtbInput(Settings):
     """The unit, where the output format prints none. A temperature always needs one."""
     range: tuple[Quantity, Quantity] | None = None
     """A value outside it is not used, since a line that lost a digit is still a number. By default 500 to 1100 hPa."""
+    error_field: int | None = Field(default=None, ge=0, le=64)
+    """Which word is the format's `ERR`, or 0 for none. By default any other word of three digits that are 0 or 1."""
+    stability_field: int | None = Field(default=None, ge=1, le=64)
+    """Which word is the format's `OK`, if it stands before `field`. It is counted also while it is blank."""
 
     @model_validator(mode="after")
     def _has_limits(self) -> "PtbInput":
@@ -82,9 +88,30 @@ class PtbInput(Settings):
         return (50_000.0, 110_000.0) if self.raw == "Pa" else (-60.0, 100.0)
 
 
+def words_of(line: str, input: PtbInput) -> list[str]:
+    """The words of a line, as many whether or not the barometer calls the pressure stable."""
+    words = line.lstrip("> ").split()
+    if input.stability_field and STABLE not in words:
+        words.insert(input.stability_field - 1, STABLE)
+    counted = max(input.field or 1, input.error_field or 1)
+    return words[:counted] + [word for word in words[counted:] if word != STABLE]
+
+
+def _reports_error(words: list[str], input: PtbInput) -> bool:
+    if input.error_field is None:
+        others = (word for field, word in enumerate(words, 1) if field != (input.field or 1))
+        return any("1" in word for word in others if _ERROR_FLAGS.fullmatch(word))
+    if not input.error_field:
+        return False
+    flags = "".join(words[input.error_field - 1 : input.error_field])
+    if not re.fullmatch(r"[01]{1,3}", flags):
+        raise DeviceError(f"field {input.error_field} of {' '.join(words)[:80]!r} is no ERR. Correct error_field.")
+    return "1" in flags
+
+
 def parse(line: str, input: PtbInput) -> Sample:
     """One value of a line of output, in Pa or degC."""
-    words = line.lstrip("> ").split()
+    words = words_of(line, input)
     value, *after = words[(input.field or 1) - 1 :] or [""]
     if not (match := _VALUE.fullmatch(value)):
         where = f"field {input.field} of {line[:80]!r} is no number" if input.field else f"{line[:80]!r} is no pressure"
@@ -94,7 +121,7 @@ def parse(line: str, input: PtbInput) -> Sample:
         raise DeviceError(f"{line[:80]!r} has no known unit. If it has several values, give the channel its `field`.")
     if not input.field and len(after) > (0 if match[2] else 1):
         raise DeviceError(f"{line[:80]!r} has several values. Give the channel its field: input = {{ field = 1 }}")
-    if "*" in match[1]:
+    if "*" in match[1] or _reports_error(words, input):
         return math.nan, Flag.DEVICE_FAULT
     if not (name := printed or input.unit):
         raise DeviceError(f'{line[:80]!r} has no unit. Give the channel one: input = {{ unit = "hPa" }}')
@@ -114,7 +141,8 @@ class Ptb220(TextInstrument[Ptb220Settings, PtbInput]):
     ) -> None:
         super().__init__(name, settings, inputs, environment)
         self.streaming = settings.mode == "run"
-        self._settled = self._words = 0
+        self._settled = 0
+        self._lengths: list[int] = []
 
     @classmethod
     def raw_unit(cls, settings: Ptb220Settings, input: PtbInput) -> str:
@@ -148,7 +176,8 @@ class Ptb220(TextInstrument[Ptb220Settings, PtbInput]):
 
     def overheard(self, text: str) -> bool:
         if banner := BANNER.search(text):
-            self.identity, self._settled = banner[0], self.environment.clock.now() + SETTLING
+            self.identity = banner[0]
+            self._settled = self.environment.clock.now() + SETTLING
             raise LinkError(f"the barometer has restarted ({banner[0]}). Check its supply.")
         return False
 
@@ -161,15 +190,23 @@ class Ptb220(TextInstrument[Ptb220Settings, PtbInput]):
         self.overheard(line)
         return line
 
-    async def read(self) -> Reading:
+    async def _counted_line(self) -> str:
+        """Fields are found by counting, so a line must have as many as the one before it."""
+        before = self._lengths or self._lengths_of(await self._line())
         line = await self._line()
-        if any(input.field for input in self.inputs.values()):
-            # Fields are found by counting, so a line must have as many as the one before it.
-            before = self._words or len(line.lstrip("> ").split())
-            line = line if self._words else await self._line()
-            self._words = len(line.lstrip("> ").split())
-            if self._words != before:
-                raise DeviceError(f"{line[:80]!r} has {self._words} fields, and the line before had {before}")
+        self._lengths = self._lengths_of(line)
+        for count, earlier in zip(self._lengths, before, strict=True):
+            if count != earlier:
+                advice = "If the format has OK before a field, give `stability_field`."
+                raise DeviceError(f"{line[:80]!r} has {count} fields, and the line before had {earlier}. {advice}")
+        return line
+
+    def _lengths_of(self, line: str) -> list[int]:
+        return [len(words_of(line, input)) for input in self.inputs.values()]
+
+    async def read(self) -> Reading:
+        counted = any(input.field for input in self.inputs.values())
+        line = await (self._counted_line() if counted else self._line())
         settling = Flag.WARMING_UP if self.environment.clock.now() < self._settled else 0
         samples = [parse(line, input) for input in self.inputs.values()]
         return reading((value, flags or settling) for value, flags in samples)

@@ -7,10 +7,21 @@ from typing import TypeVar
 from pydantic import field_validator
 
 from drivers.base import Reading
+from drivers.errors import InputError
 from drivers.instruments.text import Sample, TextInstrument, TextSettings, reading
 from drivers.quality import Flag
 from drivers.settings import Settings, UnitName
 from drivers.units import unit
+
+UNCHECKED = "the readout will not tell its unit, so the rig's is trusted. Compare it with the display."
+
+
+def _is_same_unit(theirs: str, ours: str) -> bool:
+    try:
+        gain, _ = unit(theirs).to(unit(ours))
+    except InputError:  # a unit that is unknown, or no pressure
+        return False
+    return math.isclose(gain, 1, rel_tol=1e-6)
 
 
 class ReadoutSettings(TextSettings):
@@ -50,7 +61,7 @@ class Readout(TextInstrument[SettingsT, InputT]):
 
     @abstractmethod
     async def shown_units(self) -> dict[int, str | None]:
-        """By channel. None where the readout will not say, or says something unknown."""
+        """By channel. None where the readout will not say."""
 
     @abstractmethod
     async def measure(self, channel: int) -> tuple[Sample, str | None]:
@@ -60,12 +71,15 @@ class Readout(TextInstrument[SettingsT, InputT]):
         measured = [await self.measure(input.channel) for input in self.inputs.values()]
         # Asked afterwards, so that no value from after a change is taken in the unit from before it.
         shown = await self.shown_units() if self.settings.check_unit else {}
-        samples, problems = [], []
+        self.warnings = [UNCHECKED] if None in shown.values() else []
+        samples = []
+        problems = []
         for (name, input), (sample, problem) in zip(self.inputs.items(), measured, strict=True):
             theirs = shown.get(input.channel)
-            if theirs and not math.isclose(unit(theirs).scale, unit(input.unit).scale, rel_tol=1e-6):
+            if theirs and not _is_same_unit(theirs, input.unit):
                 sample = math.nan, Flag.DEVICE_FAULT
                 problem = f"the readout shows {theirs}, and the rig says {input.unit}"
             samples.append(sample)
-            problems += [f"{name}: {problem}"] if problem else []
+            if problem:
+                problems.append(f"{name}: {problem}")
         return reading(samples, "; ".join(problems) or None)

@@ -7,7 +7,7 @@ from typing import ClassVar
 from drivers.units import unit
 from simulators.devices.text import TextDevice
 
-CODES = {"mbar": 1, "mTorr": 3, "Torr": 4, "Pa": 6}
+CODES = ("ubar", "mbar", "bar", "mTorr", "Torr", "kTorr", "Pa", "kPa", "mH2O", "cmH2O", "psi")
 
 
 class Pr4000bSimulator(TextDevice):
@@ -21,8 +21,14 @@ class Pr4000bSimulator(TextDevice):
         gauges = zip(self.inputs, self.signals(), strict=True)
         name, value = next(((i.unit, v) for i, v in gauges if i.channel == int(match[2])), ("Torr", 0.0))
         if self.fault("unit_changed"):
-            pascals, name = unit(name).to_si(value), "mbar" if unit(name).scale == 1 else "Pa"
+            pascals = unit(name).to_si(value)
+            name = "kPa" if unit(name).scale == 1 else "Pa"
             value = unit(name).from_si(pascals)
         if match[1] == "?RG":
-            return f"10.000,{next((c for n, c in CODES.items() if unit(n).scale == unit(name).scale), 0)}\r"
+            codes = [
+                code
+                for code, known in enumerate(CODES)
+                if math.isclose(unit(known).scale, unit(name).scale, rel_tol=1e-6)
+            ]
+            return f"10.000,{codes[0]}\r" if codes else "#E003\r"
         return f"{value:.{5 if abs(value) < 10 else 3}f}\r" if math.isfinite(value) else "#E002\r"

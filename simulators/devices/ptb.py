@@ -8,7 +8,7 @@ from simulators.devices.text import TextDevice
 
 PASCALS = {
     "hPa": 100.0, "mbar": 100.0, "kPa": 1000.0, "Pa": 1.0, "inHg": 3386.389, "mmHg": 133.3224, "torr": 133.3224,
-    "mmH2O": 9.80665, "psia": 6894.757,
+    "mmH2O": 9.80665, "psia": 6894.757, "psi": 6894.757, "bar": 1e5,
 }  # fmt: skip
 LABELS = {"ECHO": "Echo", "SMODE": "Serial mode", "ADDR": "Address", "UNIT": "P unit", "INTV": "Output intrv."}
 
@@ -16,7 +16,12 @@ LABELS = {"ECHO": "Echo", "SMODE": "Serial mode", "ADDR": "Address", "UNIT": "P 
 class Ptb220Simulator(TextDevice):
     """Prints each channel in its `field`, with a unit after it unless the rig gives one."""
 
-    fault_kinds: ClassVar = {**TextDevice.fault_kinds, "starred": "prints stars in place of the pressure"}
+    fault_kinds: ClassVar = {
+        **TextDevice.fault_kinds,
+        "starred": "prints stars in place of the pressure",
+        "unstable": "leaves the OK of its `stability_field` blank",
+        "error_flags": "prints 111 in its `error_field`",
+    }
     banner = "PTB220 / 2.02\r\n"
     opened = "PTB {} line opened for operator commands\r\n"
 
@@ -47,6 +52,10 @@ class Ptb220Simulator(TextDevice):
             words[input.field or 1] = "****.**" if starred else f"{value:7.{decimals}f}"
             if not input.unit:
                 words[(input.field or 1) + 1] = self.stored["UNIT"]
+            if input.stability_field:
+                words[input.stability_field] = "  " if self.fault("unstable") else "OK"
+            if input.error_field:
+                words[input.error_field] = "111" if self.fault("error_flags") else "000"
         return " ".join(words.get(field, "0") for field in range(1, max(words) + 1)) + "\r\n"
 
     def stream(self) -> str:

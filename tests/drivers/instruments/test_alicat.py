@@ -3,6 +3,7 @@ from pytest import approx
 
 from drivers.errors import DeviceError, InputError
 from drivers.instruments.alicat import AlicatSettings, Frame, parse
+from drivers.quality import Flag
 from tests.drivers.bench_top import PTY, bench_top, instrument
 from tests.support import rig_of
 
@@ -53,3 +54,14 @@ async def test_a_standard_flow_becomes_a_mass_flow_only_while_it_can_be_trusted(
 def test_mistakes_in_the_rig_are_named(old, new, message):
     with pytest.raises(InputError, match=message):
         rig_of(RIG.replace(old, new))
+
+
+async def test_a_total_that_has_rolled_over_or_missed_flow_says_so():
+    columns = 'columns = ["pressure", "temperature", "volume_flow", "mass_flow", "total"]'
+    rig = instrument("alicat", columns, used='quantity = "total", unit = "L"', flow='unit = "SLPM"')
+    async with bench_top(rig, {"used": "250 L", "flow": "0 L/min"}, pty=PTY) as top:
+        top.plant.fault("it", "total_missed_flow")
+        block = await top.pollers["it"].read_once()
+        assert (block.values[0, 0], block.flags[:, 0].tolist()) == (approx(250), [Flag.INCOMPLETE, 0])
+        top.plant.fault("it", "total_rolled_over")
+        assert await top.once("it") == {"used": ("over_range",), "flow": 0}

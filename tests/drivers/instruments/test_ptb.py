@@ -224,3 +224,36 @@ def test_mistakes_in_the_rig_are_named(text, message):
     with pytest.raises(InputError, match=message):
         for device in rig_of(text).devices.values():
             device.build(environment)
+
+
+@pytest.mark.parametrize(
+    ("line", "keys", "pascals"),
+    [
+        ("14.6959 psi", {}, 101_325),
+        ("1.01325 bar", {}, 101_325),
+        ("1013.25 hPa OK", {}, 101_325),
+        ("1013.25 hPa 000", {"field": 1}, 101_325),
+        ("1013.25 hPa 111", {"field": 1}, None),
+        ("010 1013.25 hPa", {"field": 2}, None),
+        ("101 1013.25 hPa", {"field": 2, "error_field": 0}, 101_325),
+        ("1013.25 hPa 1", {"field": 1, "error_field": 3}, None),
+        ("OK 1013.25 1000.00", {"field": 2, "unit": "hPa", "stability_field": 1}, 101_325),
+        ("   1013.25 1000.00", {"field": 2, "unit": "hPa", "stability_field": 1}, 101_325),
+    ],
+)
+def test_units_error_flags_and_the_stability_word(line, keys, pascals):
+    value, flags = parse(line, PtbInput(**keys))
+    assert value == approx(pascals, abs=1) if pascals else flags == Flag.DEVICE_FAULT
+
+
+@pytest.mark.parametrize("fields", ["field = 2, stability_field = 1", "field = 1, stability_field = 3"])
+async def test_no_reading_is_lost_when_the_stability_word_comes_and_goes(fields):
+    rig = unit(input=f"{{ {fields}, error_field = 4 }}")
+    async with bench_top(rig, {"baro_p": "996.87 hPa"}, pty=PTY) as top, top.polling():
+        await top.reads("baro_p", PRESSURE)
+        top.plant.fault("baro", "unstable")
+        for _ in range(3):
+            await top.reads("baro_p", PRESSURE)
+        top.plant.fault("baro", "error_flags")
+        await top.reads("baro_p", ("device_fault",))
+    assert top.pollers["baro"].errors == 0
