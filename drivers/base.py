@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any, ClassVar, Generic, TypeVar, cast
+from typing import Any, ClassVar, Generic, Literal, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,8 @@ from drivers.clock import Clock
 from drivers.errors import InputError
 from drivers.quality import Floats, Ints
 from drivers.settings import PositiveDuration, Rate, Settings, written
+from drivers.status import Status
+from drivers.unasked import Unasked
 
 
 class Traceable(Settings):
@@ -93,6 +95,8 @@ class RawBlock:
 
 
 T = TypeVar("T")
+Trace = Callable[[str, Literal["sent", "heard"], bytes], None]
+"""Is given a link's `url`, and the bytes that pass on it."""
 
 
 @dataclass
@@ -100,6 +104,9 @@ class Environment:
     """What the drivers of one service have in common."""
 
     clock: Clock = field(default_factory=Clock)
+    trace: Trace | None = None
+    statuses: dict[str, Status] = field(default_factory=dict)
+    """The status inputs by channel name. A driver adds its own when it is made."""
     _shared: dict[Hashable, Any] = field(default_factory=dict)
 
     def shared(self, key: Hashable, make: Callable[[], T]) -> T:
@@ -133,6 +140,8 @@ class Driver(ABC, Generic[SettingsT, InputT]):
         self.inputs = dict(inputs)
         """By channel name, in the order of a reading's values."""
         self.environment = environment
+        self.unasked = Unasked()
+        """A reply that is counted here flags the device's values `unsolicited` for a while."""
 
     @classmethod
     @abstractmethod
@@ -148,6 +157,13 @@ class Driver(ABC, Generic[SettingsT, InputT]):
         """Seconds after which a `connect` or `read` that has not returned counts as hung."""
         return 10 + 10 * self.settings.timeout + 2 / self.settings.rate
 
+    def waking(self) -> bool:
+        """Whether a new link has been silent so far, and may yet answer. `connect` then follows without a `close`."""
+        return False
+
+    async def overhear(self, spare: float) -> None:
+        """Runs after each `read`: listen for up to `spare` seconds, and count what comes in `unasked`."""
+
     @abstractmethod
     async def connect(self) -> None: ...
 
@@ -156,4 +172,4 @@ class Driver(ABC, Generic[SettingsT, InputT]):
 
     @abstractmethod
     async def close(self) -> None:
-        """Release the link. Also called after a `connect` that failed or was cancelled."""
+        """Release the link. Also called after a `connect` that failed or was cancelled, and when it is closed."""

@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections import deque
 from collections.abc import Callable
+from functools import cached_property
 from time import monotonic
 from typing import Any
 
@@ -12,13 +13,22 @@ import numpy as np
 from drivers.base import Driver, RawBlock, Reading
 from drivers.clock import SECOND, micros
 from drivers.errors import DeviceError, InputError, LinkError
+from drivers.quality import Flag
+from drivers.status import StatusRows
 
 log = logging.getLogger(__name__)
 
 FAILURES_BEFORE_RECONNECT = 3  # a half-open socket only ever times out
-FIRST_RETRY, LAST_RETRY = 0.1, 5.0
+FIRST_RETRY = 0.1  # seconds
+LAST_RETRY = 5.0
+WAKING_RETRY = 1.0  # at most, while a new link may still come to life
 LOG_AGAIN_AFTER = 60.0  # seconds, for a failure that keeps coming back
 MOST_LOGGED = 20  # different failures in that time
+DOUBT = 30.0  # seconds for which a reply that nobody asked for flags the link's values
+UNSOLICITED = (
+    "the link carries replies that fluedaq did not ask for, so a value may be another program's. "
+    "Stop the other program, or let the converter answer only the client that asked."
+)
 
 
 class Poller:
@@ -27,20 +37,25 @@ class Poller:
     def __init__(self, driver: Driver[Any, Any], deliver: Callable[[RawBlock], None]) -> None:
         self.driver = driver
         self.connected = False
-        self.scans = self.missed = self.errors = 0
+        self.scans = 0
+        self.missed = 0
+        self.errors = 0
         self.last_error: str | None = None
         self._deliver = deliver
         self._clock = driver.environment.clock
         self._period = max(1, micros(1 / driver.settings.rate))
         self._recent: deque[tuple[int, int]] = deque(maxlen=50)
         self._last_time = 0
+        self._unsolicited = 0
+        self._doubted_until = 0.0
         self._logged: dict[str, float] = {}
         self._warned: set[str] = set()
 
     def health(self) -> dict[str, Any]:
         rate = 0.0
         if self.connected and len(self._recent) > 1:
-            (start, before), (end, after) = self._recent[0], self._recent[-1]
+            start, before = self._recent[0]
+            end, after = self._recent[-1]
             rate = (after - before) * SECOND / (end - start)
         return {
             "connected": self.connected,
@@ -51,51 +66,79 @@ class Poller:
             "missed": self.missed,
             "identity": self.driver.identity,
             "warnings": list(self.driver.warnings),
+            "unsolicited": self.driver.unasked.replies,
+            "stray_bytes": self.driver.unasked.stray_bytes,
         }
 
     async def run(self) -> None:
         """Read until cancelled."""
         pause = 0.0
-        while True:
-            scans = self.scans
-            try:
-                await self._connect()
-                await self._read_until_broken()
-            except Exception as error:
-                _stop_if_cancelled()
-                self._report(error)
-            finally:
-                self.connected = False
-                self._recent.clear()
-                await self._close()
-            _stop_if_cancelled()
-            # A link that worked is reopened at once: gateways close idle sockets between slow polls.
-            pause = 0.0 if self.scans > scans else min(LAST_RETRY, max(FIRST_RETRY, 2 * pause))
-            await asyncio.sleep(pause)
-            if self.scans == scans + 1 and self._period < SECOND:  # a link that drops after every reply
-                await self._clock.sleep_until(self._last_time + self._period)
-
-    async def read_once(self) -> RawBlock:
-        """Connect, read and close. Raises `DeviceError`."""
         try:
-            await self._connect()
-            return self._block(await self._read())
+            while True:
+                scans = self.scans
+                await self._use_one_connection()
+                pause = self._next_pause(pause, worked=self.scans > scans)
+                await asyncio.sleep(pause)
+                if self.scans == scans + 1 and self._period < SECOND:  # a link that drops after every reply
+                    await self._clock.sleep_until(self._last_time + self._period)
+        finally:
+            await self._close()
+
+    async def read_once(self, *, patient: bool = False) -> RawBlock:
+        """Connect, read and close. With `patient`, a peer that is slow to start is waited for. Raises `DeviceError`."""
+        try:
+            while True:
+                try:
+                    await self._connect()
+                    return await self._read()
+                except DeviceError:
+                    if not (patient and self.driver.waking()):
+                        raise
+                await asyncio.sleep(FIRST_RETRY)
         except OSError as error:
             raise LinkError(_reason(error)) from error
         finally:
             await self._close()
+
+    async def _use_one_connection(self) -> None:
+        try:
+            await self._connect()
+            await self._read_until_broken()
+        except Exception as error:
+            _stop_if_cancelled()
+            self._report(error)
+        finally:
+            self.connected = False
+            self._recent.clear()
+        self._log_warnings()
+        if not self.driver.waking():
+            await self._close()
+        _stop_if_cancelled()
+
+    def _next_pause(self, last: float, *, worked: bool) -> float:
+        if worked:  # gateways close idle sockets between slow polls
+            return 0.0
+        longest = WAKING_RETRY if self.driver.waking() else LAST_RETRY
+        return min(longest, max(FIRST_RETRY, 2 * last))
 
     async def _connect(self) -> None:
         async with asyncio.timeout(self.driver.deadline()):
             await self.driver.connect()
         _stop_if_cancelled()
 
-    async def _read(self) -> Reading:
+    async def _read(self) -> RawBlock:
+        began = monotonic()
         async with asyncio.timeout(self.driver.deadline()):
             reading = await self.driver.read()
+            # A quarter of the time to spare, so that no poll is missed and the scan stays in its tick.
+            spare = self._period / SECOND / self._clock.speed - (monotonic() - began)
+            await self.driver.overhear(spare / 4)
         if reading.problem:
             self._report(DeviceError(reading.problem))
-        return reading
+        block = self._block(reading)
+        self._doubt_if_unsolicited(block)
+        self._status_rows.apply(block.values, block.flags, int(block.arrived[-1]))
+        return block
 
     async def _close(self) -> None:
         try:
@@ -105,10 +148,11 @@ class Poller:
             log.warning("%s: could not close: %s", self.driver.name, _reason(error))
 
     async def _read_until_broken(self) -> None:
-        failures, deadline = 0, None
+        failures = 0
+        deadline = None
         while True:
             try:
-                block = self._block(await self._read())
+                block = await self._read()
             except DeviceError as error:
                 _stop_if_cancelled()
                 failures += 1
@@ -116,7 +160,8 @@ class Poller:
                     raise
                 self._report(error)
             else:
-                failures, self.connected = 0, True
+                failures = 0
+                self.connected = True
                 self.scans += len(block.time)
                 self._recent.append((int(block.arrived[-1]), self.scans))
                 self._deliver(block)
@@ -130,8 +175,8 @@ class Poller:
 
     def _next_deadline(self, previous: int | None) -> int:
         """Polls fall midway between ticks, so that jitter does not move a sample into the next tick."""
-        now, half = self._clock.now(), self._period // 2
-        latest = (now - half) // self._period * self._period + half
+        half = self._period // 2
+        latest = (self._clock.now() - half) // self._period * self._period + half
         if previous is None or latest <= previous:
             return latest + self._period
         self.missed += (latest - previous) // self._period - 1
@@ -141,15 +186,31 @@ class Poller:
         now = self._clock.now()
         if reading.time is None:
             time = np.array([now], dtype=np.int64)
+            arrived = time
         elif len(reading.time):
             time = np.maximum.accumulate(np.clip(reading.time, self._last_time, now))
+            arrived = np.full(len(time), now)
         else:
             raise DeviceError("the reply held no samples")
         self._last_time = int(time[-1])
         shape = (len(self.driver.inputs), len(time))
         flags = np.zeros(shape, np.int64) if reading.flags is None else np.array(reading.flags, dtype=np.int64)
         values = np.array(reading.values, dtype=np.float64).reshape(shape)
-        return RawBlock(self.driver.name, time, np.full(len(time), now), values, flags.reshape(shape))
+        return RawBlock(self.driver.name, time, arrived, values, flags.reshape(shape))
+
+    def _doubt_if_unsolicited(self, block: RawBlock) -> None:
+        if (replies := self.driver.unasked.replies) > self._unsolicited:
+            self._unsolicited = replies
+            self._doubted_until = monotonic() + DOUBT
+            self._report(DeviceError(UNSOLICITED))
+        if monotonic() < self._doubted_until:
+            block.flags[:] |= Flag.UNSOLICITED.value
+
+    @cached_property
+    def _status_rows(self) -> StatusRows:
+        """Made at the first block, when every driver of the rig has named its status inputs."""
+        statuses = list(self.driver.environment.statuses.values())
+        return StatusRows(list(self.driver.inputs), statuses, micros(self.driver.settings.freshness()))
 
     def _log_warnings(self) -> None:
         for warning in self.driver.warnings:
@@ -159,13 +220,14 @@ class Poller:
 
     def _report(self, error: Exception) -> None:
         self.errors += 1
-        self.last_error = reason = _reason(error)
+        self.last_error = _reason(error)
+        gist = getattr(error, "gist", None) or self.last_error
         now = monotonic()
         self._logged = {text: when for text, when in self._logged.items() if now - when < LOG_AGAIN_AFTER}
-        if reason not in self._logged and len(self._logged) < MOST_LOGGED:
-            self._logged[reason] = now
+        if gist not in self._logged and len(self._logged) < MOST_LOGGED:
+            self._logged[gist] = now
             unexpected = not isinstance(error, DeviceError | InputError | OSError)
-            log.warning("%s: %s", self.driver.name, reason, exc_info=error if unexpected else None)
+            log.warning("%s: %s", self.driver.name, self.last_error, exc_info=error if unexpected else None)
 
 
 def _stop_if_cancelled() -> None:

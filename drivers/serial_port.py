@@ -8,14 +8,16 @@ import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from time import perf_counter
 from typing import Literal, TypeVar
 from urllib.parse import urlsplit
 
 import serial
 from pydantic import Field, field_validator
 
-from drivers.base import DeviceSettings
+from drivers.base import DeviceSettings, Trace
 from drivers.errors import DeviceError, InputError, LinkError
+from drivers.waiting import SlowStart
 
 PORT_ERRORS: tuple[type[Exception], ...] = (OSError, ValueError)
 if sys.platform != "win32":
@@ -81,8 +83,10 @@ def _explain(error: Exception) -> str:
 class SerialPort:
     """One port, which several instruments may share: hold `turn` from a request to its reply."""
 
-    def __init__(self, settings: SerialSettings) -> None:
+    def __init__(self, settings: SerialSettings, trace: Trace | None = None) -> None:
         self.settings = settings
+        self.start = SlowStart()
+        self._trace = trace
         self.turn = asyncio.Lock()
         self._users: set[str] = set()
         self._changing = asyncio.Lock()
@@ -101,10 +105,13 @@ class SerialPort:
                 return
             await self._shut()
             self._worker = ThreadPoolExecutor(1, thread_name_prefix="serial")
-            self._stop, self._failure, self._silences = threading.Event(), None, 0
+            self._stop = stop = threading.Event()
+            self._failure = None
+            self._silences = 0
             self._buffer.clear()
-            loop, stop = asyncio.get_running_loop(), self._stop
+            loop = asyncio.get_running_loop()
             await self._call(lambda: self._open(loop, stop), f"cannot open at {self.settings.line}")
+            self.start.opened()
 
     async def close(self, user: str) -> None:
         """The port closes with its last user, or when nobody answers any of them: its socket may be half open."""
@@ -117,6 +124,8 @@ class SerialPort:
         port = self._port
         if self._failure or port is None:
             raise LinkError(self._failure or f"{self.settings.url} is closed")
+        if self._trace:
+            self._trace(self.settings.url, "sent", data)
         await self._call(lambda: port.write(data), "cannot write")
 
     async def read_until(self, ending: bytes | re.Pattern[bytes], timeout: float) -> bytes:
@@ -154,11 +163,13 @@ class SerialPort:
 
     async def drain(self, quiet: float, limit: float) -> bytes:
         """Discard input until the line has been silent for `quiet` seconds, or `limit` have passed."""
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(limit):
-                while True:
-                    async with asyncio.timeout(quiet):
-                        await self._more()
+        give_up = perf_counter() + limit
+        quiet_at = perf_counter() + quiet
+        while (left := min(quiet_at, give_up) - perf_counter()) > 0:  # on Windows, timers fire early
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(left):
+                    await self._more()
+                quiet_at = perf_counter() + quiet
         return self.discard()
 
     async def _more(self) -> None:
@@ -180,6 +191,7 @@ class SerialPort:
     def _fail(self, failure: str) -> None:
         """Lets go of the port at once: an adapter that is replugged while its node is held comes back renamed."""
         self._failure = self._failure or failure
+        self.start.closed()
         self._stop.set()
         self._news.set()
         if self._worker:
@@ -215,6 +227,8 @@ class SerialPort:
     def _receive(self, stop: threading.Event, data: bytes, failure: str | None) -> None:
         if stop.is_set():
             return
+        if self._trace and data:
+            self._trace(self.settings.url, "heard", data)
         self._buffer += data
         self._silences = 0
         if len(self._buffer) > MAX_BUFFER:
@@ -227,6 +241,7 @@ class SerialPort:
     async def _shut(self) -> None:
         worker, self._worker = self._worker, None
         if worker:
+            self.start.closed()
             self._stop.set()
             self._failure = self._failure or f"{self.settings.url} is closed"
             self._news.set()

@@ -7,7 +7,7 @@ import asyncio
 import random
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from simulators.devices.base import WireDevice
 from simulators.plants.base import Fault
@@ -21,13 +21,23 @@ def seconds(fault: Fault, default: float) -> float:
     return fault.amount.unit.to_si(fault.amount.number) if fault.amount else default
 
 
+def _is_deaf(faults: Mapping[str, Fault], since_reply: float, since_opened: float) -> bool:
+    if "needs_gap" in faults and since_reply < seconds(faults["needs_gap"], 0.05):
+        return True
+    if "slow_start" in faults and since_opened < seconds(faults["slow_start"], 5.0):
+        return True
+    return not DEAF.isdisjoint(faults)
+
+
 class Conversation:
     """One client's end of a line. Only a socket can `hang_up`."""
 
     def __init__(self, write: Callable[[bytes], object], hang_up: Callable[[], object] | None = None) -> None:
-        self.write, self.hang_up = write, hang_up
+        self.write = write
+        self.hang_up = hang_up
         self.heard: dict[WireDevice, bytearray] = {}
-        self.active = time.monotonic()
+        self.opened = time.monotonic()
+        self.active = self.opened
 
     def idle(self) -> float:
         return time.monotonic() - self.active
@@ -53,8 +63,7 @@ class Traffic:
         for device in self.devices:
             heard = conversation.heard.setdefault(device, bytearray())
             if faults := device.plant.world.faults.get(device.device.name):
-                gap = faults.get("needs_gap")
-                if DEAF & faults.keys() or (gap and since_reply < seconds(gap, 0.05)):
+                if _is_deaf(faults, since_reply, conversation.active - conversation.opened):
                     heard.clear()
                     continue
                 if "last_only" in faults:

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import os
 import sys
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import cast
@@ -20,6 +21,7 @@ class Wire(Traffic):
     def __init__(self, devices: Sequence[WireDevice]) -> None:
         super().__init__(devices)
         self._up = False
+        self._asked_by_another = -float("inf")
 
     async def update(self) -> None:
         """Carry out the faults that need no request, and pass on what the devices send by themselves."""
@@ -30,6 +32,7 @@ class Wire(Traffic):
         for device in self.devices:
             self._watch_power(device)
             self._watch_sockets(device)
+            self._serve_another_master(device)
             if not device.fault("power_cycle"):
                 self.broadcast(device, device.unprompted())
 
@@ -49,6 +52,11 @@ class Wire(Traffic):
         if device in self.off and not device.fault("power_cycle"):
             self.off.remove(device)
             self.broadcast(device, device.power_up())
+
+    def _serve_another_master(self, device: WireDevice) -> None:
+        if (other := device.fault("second_master")) and time.monotonic() - self._asked_by_another > seconds(other, 0.3):
+            self._asked_by_another = time.monotonic()
+            self.broadcast(device, device.for_another_master())
 
     def _watch_sockets(self, device: WireDevice) -> None:
         if device.fault("half_open"):

@@ -11,72 +11,110 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from daq.cli.wiretap import Wiretap
 from daq.pipeline import Pipeline, Timing
 from daq.rig import Rig, load_rig
 from drivers.base import Environment, RawBlock
 from drivers.clock import SECOND
 from drivers.errors import DeviceError
 from drivers.polling import Poller
-from drivers.quality import explain
+from drivers.quality import Flag, explain
+from drivers.units import Unit
 
 
 def check(
     rig: Annotated[Path, typer.Argument(help="The rig file.")],
     connect: Annotated[bool, typer.Option("--connect", help="Also read every channel once.")] = False,
+    show_bytes: Annotated[bool, typer.Option("--bytes", help="Connect, and show the bytes sent and heard.")] = False,
 ) -> None:
     """Check a rig file, and with --connect its instruments."""
     loaded = load_rig(rig)
-    counts = {"device": len(loaded.devices), "channel": len(loaded.channels), "station": len(loaded.stations)}
-    print(f"{rig} is valid: " + ", ".join(f"{n} {kind}{'s' * (n != 1)}" for kind, n in counts.items()) + ".")
+    wiretap = Wiretap() if show_bytes else None
+    environment = Environment(trace=wiretap)
+    pollers = [Poller(device.build(environment), lambda block: None) for device in loaded.devices.values()]
     pipeline = Pipeline(loaded, 0, timing=dict.fromkeys(loaded.sources, Timing.of_file(SECOND)))
-    for name, runner in pipeline.runners.items():
-        if unknown := ", ".join(dict.fromkeys(runner.inputs.unknown)):
-            print(f"Note: {name}'s uncertainty leaves out {unknown}, for which none is known. Give each a `u`.")
-    for name, instrument in loaded.instruments:
-        if (due := instrument.calibration_due) and due < date.today():
-            print(f"Note: the calibration of {name} ran out on {due}.")
-    if connect and not _show_readings(loaded, pipeline):
+    print(f"{rig} is valid: {_contents(loaded)}.")
+    _show_notes(loaded, pipeline)
+    if not (connect or show_bytes):
+        _show_warnings(pollers)
+        return
+    readings = asyncio.run(_read_all(pollers))
+    if wiretap:
+        wiretap.show()
+    _show_warnings(pollers)
+    all_answered = _show_devices(pollers, readings)
+    blocks = [reading for reading in readings if isinstance(reading, RawBlock)]
+    if not _show_channels(loaded, pipeline, blocks) or not all_answered:
         raise typer.Exit(1)
 
 
-async def _read_all(rig: Rig) -> dict[str, RawBlock | BaseException]:
-    environment = Environment()
-    pollers = [Poller(device.build(environment), lambda block: None) for device in rig.devices.values()]
-    readings = await asyncio.gather(*(poller.read_once() for poller in pollers), return_exceptions=True)
+def _contents(rig: Rig) -> str:
+    counts = {"device": len(rig.devices), "channel": len(rig.channels), "station": len(rig.stations)}
+    return ", ".join(f"{count} {kind}{'' if count == 1 else 's'}" for kind, count in counts.items())
+
+
+def _show_notes(rig: Rig, pipeline: Pipeline) -> None:
+    for name, runner in pipeline.runners.items():
+        if unknown := ", ".join(dict.fromkeys(runner.inputs.unknown)):
+            print(f"Note: {name}'s uncertainty leaves out {unknown}, for which none is known. Give each a `u`.")
+    for name, instrument in rig.instruments:
+        if (due := instrument.calibration_due) and due < date.today():
+            print(f"Note: the calibration of {name} ran out on {due}.")
+
+
+def _show_warnings(pollers: list[Poller]) -> None:
     for poller in pollers:
-        if poller.last_error:  # the scan went through, but some channels are missing from it
-            print(f"{poller.driver.name}: {poller.last_error}")
-    return dict(zip(rig.devices, readings, strict=True))
+        for warning in poller.driver.warnings:
+            print(f"Warning: {poller.driver.name}: {warning}")
 
 
-def _show_readings(rig: Rig, pipeline: Pipeline) -> bool:
-    """Returns whether every channel gave a value."""
-    readings = asyncio.run(_read_all(rig))
-    for reading in readings.values():
-        if isinstance(reading, RawBlock):  # as one moment, so that any device's cold junction is fresh
-            scan = reading.part(slice(-1, None))
-            pipeline.feed(RawBlock(scan.device, scan.time * 0, scan.arrived * 0, scan.values, scan.flags))
-    frames = {block.source: block for block in pipeline.advance(0).frames}
-    table, sound = Table("Channel", "Input", "Raw", "Value", "Quality", box=None), True
-    for name, reading in readings.items():
-        if not isinstance(reading, RawBlock):
-            if not isinstance(reading, DeviceError):
-                raise reading
+async def _read_all(pollers: list[Poller]) -> list[RawBlock | BaseException]:
+    return await asyncio.gather(*(poller.read_once(patient=True) for poller in pollers), return_exceptions=True)
+
+
+def _show_devices(pollers: list[Poller], readings: list[RawBlock | BaseException]) -> bool:
+    """Says what each device is, and what went wrong with it. Returns whether all answered."""
+    for poller, reading in zip(pollers, readings, strict=True):
+        name = poller.driver.name
+        if poller.driver.identity:
+            print(f"{name} is {poller.driver.identity}")
+        if poller.last_error:  # the scan went through, but some channels are missing from it or in doubt
+            print(f"{name}: {poller.last_error}")
+        if isinstance(reading, DeviceError):
             print(f"{name}: {reading}")
-            sound = False
-            continue
-        for row, channel in enumerate(rig.devices[name].channels):
-            raw, value = reading.values[row, -1], frames[name].values[row, 0]
-            sound &= not math.isnan(value)
+        elif isinstance(reading, BaseException):
+            raise reading
+    return all(isinstance(reading, RawBlock) for reading in readings)
+
+
+def _show_channels(rig: Rig, pipeline: Pipeline, blocks: list[RawBlock]) -> bool:
+    """Returns whether every channel gave a value of its own."""
+    for block in blocks:  # as one moment, so that any device's cold junction is fresh
+        scan = block.part(slice(-1, None))
+        pipeline.feed(RawBlock(scan.device, scan.time * 0, scan.arrived * 0, scan.values, scan.flags))
+    frames = {frame.source: frame for frame in pipeline.advance(0).frames}
+    table = Table("Channel", "Input", "Raw", "Value", "Quality", box=None)
+    sound = True
+    for block in blocks:
+        for row, channel in enumerate(rig.devices[block.device].channels):
+            raw = block.values[row, -1]
+            value = frames[block.device].values[row, 0]
+            flags = int(frames[block.device].flags[row, 0])
+            if math.isnan(value) or flags & Flag.UNSOLICITED:
+                sound = False
             cells = (
                 channel.name,
-                f"{name} {channel.location}",
-                "-" if math.isnan(raw) else f"{raw:.6g} {channel.raw_unit.name}",
-                "null" if math.isnan(value) else f"{value:.6g} {channel.response.unit.name}",
-                explain(int(frames[name].flags[row, 0])) or "good",
+                f"{block.device} {channel.location}",
+                "-" if math.isnan(raw) else _amount(raw, channel.raw_unit),
+                "null" if math.isnan(value) else _amount(value, channel.response.unit),
+                explain(flags) or "good",
             )
             table.add_row(*map(Text, cells))
     if table.rows:
         console = Console()
         (console if console.is_terminal else Console(width=200)).print(table)
     return sound
+
+
+def _amount(number: float, unit: Unit) -> str:
+    return f"{number:.6g}" if unit.name == "1" else f"{number:.6g} {unit.name}"

@@ -64,7 +64,7 @@ def _show_matches(inputs: list[str], wanted: float) -> None:
         print(input)
     if len(inputs) > MOST_MATCHES:
         print(f"... and {len(inputs) - MOST_MATCHES} more.")
-    if sum("float32" in input for input in inputs) > 1:
+    if sum('type = "float' in input for input in inputs) > 1:
         print("A float also reads nearly right one register off, in the other word order. Take the order in which")
         print("the first and the last value of the device's map both make sense.")
 
@@ -123,7 +123,7 @@ def _show(registers: Registers) -> None:
         else:
             cells += ["refused"]
         table.add_row(*map(Text, cells))
-    Console(width=200).print(table, "")
+    Console(width=240).print(table, "")
 
 
 def _number(number: float) -> str:

@@ -15,6 +15,8 @@ from drivers.base import Driver, Environment, InputT, Reading
 from drivers.errors import DeviceError, InputError, LinkError
 from drivers.serial_port import NoReply, SerialPort, SerialSettings
 from drivers.settings import Duration, written
+from drivers.unasked import ReplyTimes, Unasked
+from drivers.waiting import pause
 
 LINE_END = re.compile(rb"(?<=[^\r\n])[\r\n]")
 NUMBER = r"[-+]? *+(?:\d++(?:\.\d*+)?+|\.\d++)(?:[eE][-+]?\d++)?+"
@@ -62,7 +64,12 @@ class TextSettings(SerialSettings):
 class _Bus:
     port: SerialPort
     addresses: dict[str, object] = field(default_factory=dict)
+    unasked: Unasked = field(default_factory=Unasked)
+    reply_times: ReplyTimes = field(default_factory=lambda: ReplyTimes(QUIET / 2))
     doubtful_until: float = 0.0
+    """Up to then, each request is made twice."""
+    owed_until: float = 0.0
+    """Up to then, a line that comes unasked may be the reply to a request of ours that failed."""
 
 
 SettingsT = TypeVar("SettingsT", bound=TextSettings)
@@ -76,8 +83,10 @@ class TextInstrument(Driver[SettingsT, InputT]):
 
     def __init__(self, name: str, settings: SettingsT, inputs: Mapping[str, InputT], environment: Environment) -> None:
         super().__init__(name, settings, inputs, environment)
-        self._bus = bus = environment.shared(("text", settings.url), lambda: _Bus(SerialPort(settings)))
+        bus = environment.shared(("text", settings.url), lambda: _Bus(SerialPort(settings, environment.trace)))
+        self._bus = bus
         self.port = bus.port
+        self.unasked = bus.unasked
         self._answered = self._aligned = self._mid_line = False
         self._listened = 0.0
         for other, address in bus.addresses.items():
@@ -114,6 +123,17 @@ class TextInstrument(Driver[SettingsT, InputT]):
             + 3 * self.settings.freshness()
         )
 
+    def waking(self) -> bool:
+        return self.port.start.waking
+
+    async def overhear(self, spare: float) -> None:
+        if self.streaming:
+            return
+        await self._bus.reply_times.wait_for_one_more(spare)
+        if not self.port.turn.locked() and self.port.waiting.strip(FILLER):
+            async with self.port.turn:
+                await self._settle(QUIET)
+
     async def connect(self) -> None:
         await self.port.open(self.name)
         self._answered = self._aligned = False
@@ -134,10 +154,13 @@ class TextInstrument(Driver[SettingsT, InputT]):
             return (await self.port.drain(2 * QUIET, self.settings.timeout)).decode("latin-1")
 
     async def send(self, command: str) -> None:
-        data, delay = (command + self.request_end).encode("ascii"), self.settings.character_delay
-        for part in [bytes([byte]) for byte in data] if delay else [data]:
-            await self.port.write(part)
-            await asyncio.sleep(delay)
+        data = (command + self.request_end).encode("ascii")
+        if not self.settings.character_delay:
+            await self.port.write(data)
+            return
+        for byte in data:
+            await self.port.write(bytes([byte]))
+            await pause(self.settings.character_delay)
 
     async def ask(self, request: str) -> str:
         """The reply to a request, without echo, line ending and the blanks around it.
@@ -146,29 +169,37 @@ class TextInstrument(Driver[SettingsT, InputT]):
         stays quiet for a time-out. For a while after that each request is made twice, and counts only if exactly
         two replies come. One or three show that more may be on their way, and the line stays quiet for longer.
         """
-        timeout = self.settings.timeout
         async with self.port.turn:
             if self.port.waiting.strip(FILLER):
                 await self._settle(QUIET)
             self.port.discard()
-            began, repeated = time.monotonic(), False
+            began = time.monotonic()
+            quiet = self.settings.timeout
             try:
                 reply = await self._exchange(request)
-                if repeated := began < self._bus.doubtful_until:
-                    reply = await self._exchange(request)
-                    extra = await self.port.drain(min(timeout, QUIET / 2 + time.monotonic() - began), timeout)
-                    if extra.strip(FILLER):
-                        self.overheard(extra.decode("latin-1"))
-                        raise NoReply(f"{request!r} got more than one reply. Is `timeout` too short?")
+                if began < self._bus.doubtful_until:
+                    quiet *= LONG_QUIET
+                    reply = await self._confirm(request, began)
             except LinkError:
                 self._doubt()
                 raise
             except DeviceError as error:
-                await self._settle(timeout * (LONG_QUIET if repeated and isinstance(error, NoReply) else 1))
+                await self._settle(quiet if isinstance(error, NoReply) else self.settings.timeout)
                 if self._answered:
                     raise
                 raise LinkError(str(error)) from None  # to be backed off, and leave the line to the others
         self._answered = True
+        self.port.start.answered()
+        return reply
+
+    async def _confirm(self, request: str, began: float) -> str:
+        """Asks again, and makes sure that no third reply follows."""
+        timeout = self.settings.timeout
+        reply = await self._exchange(request)
+        extra = await self.port.drain(min(timeout, QUIET / 2 + time.monotonic() - began), timeout)
+        if extra.strip(FILLER):
+            self._count(extra)
+            raise NoReply(f"{request!r} got more than one reply. Is `timeout` too short, or another program asking?")
         return reply
 
     async def listen(self) -> str:
@@ -179,6 +210,7 @@ class TextInstrument(Driver[SettingsT, InputT]):
             await self._streamed_line()
             self._mid_line = False
         line = await self._streamed_line()
+        self.port.start.answered()
         before, self._listened = self._listened, time.monotonic()
         if self._listened - before > self.settings.freshness():
             await asyncio.sleep(QUIET)  # for the port to hand over what the system has kept
@@ -189,11 +221,12 @@ class TextInstrument(Driver[SettingsT, InputT]):
 
     async def _streamed_line(self) -> bytes:
         """A line that breaks off is dropped, since `12` and the next line's `12.5` would make a number."""
-        patience, pause = self.settings.freshness(), max(3 * QUIET, 0.3 / self.settings.rate)
-        for _ in range(math.ceil(patience / pause) + 1):
+        patience = self.settings.freshness()
+        longest_break = max(3 * QUIET, 0.3 / self.settings.rate)
+        for _ in range(math.ceil(patience / longest_break) + 1):
             before = self.port.waiting
             with contextlib.suppress(NoReply):
-                return await self.port.read_until(self.reply_end, pause)
+                return await self.port.read_until(self.reply_end, longest_break)
             if before.strip(FILLER) and self.port.waiting == before:
                 self._mid_line = True
                 raise DeviceError(f"a line broke off after {self.port.discard().strip()[-60:]!r}")
@@ -204,10 +237,23 @@ class TextInstrument(Driver[SettingsT, InputT]):
         """Find the start of a line: the tail of `1013.25` is a number too."""
         heard = await self.port.drain(QUIET, 2 * QUIET)
         self._listened = time.monotonic()
-        self._aligned, self._mid_line = True, bool(self.reply_end.split(heard)[-1].strip(b"\r\n\0>"))
+        self._aligned = True
+        self._mid_line = bool(self.reply_end.split(heard)[-1].strip(b"\r\n\0>"))
 
     async def _exchange(self, request: str) -> str:
-        await self.send(request)
+        began = time.monotonic()
+        try:
+            await self.send(request)
+            reply = await self._reply_to(request)
+        except DeviceError as error:
+            self._bus.owed_until = time.monotonic() + DOUBT * self.settings.timeout
+            if isinstance(error, NoReply):
+                raise NoReply(f"{request!r} got {error}") from None
+            raise
+        self._bus.reply_times.add(time.monotonic() - began)
+        return reply
+
+    async def _reply_to(self, request: str) -> str:
         for _ in range(8):
             line = self._text(await self.port.read_until(self.reply_end, self.settings.timeout))
             if not self.overheard(line) and line.lstrip("> ").upper() not in ("", request.strip().upper()):
@@ -222,7 +268,19 @@ class TextInstrument(Driver[SettingsT, InputT]):
     async def _settle(self, quiet: float) -> None:
         unasked = await self.port.drain(quiet, 3 * quiet)
         self._doubt()
-        self.overheard(unasked.decode("latin-1"))
+        self._count(unasked)
+
+    def _count(self, unasked: bytes) -> None:
+        """Sorts what came unasked into notices, late replies, another program's replies and noise."""
+        if self.overheard(unasked.decode("latin-1")) or time.monotonic() < self._bus.owed_until:
+            return
+        *lines, rest = (part.strip(FILLER) for part in self.reply_end.split(unasked))
+        self.unasked.stray_bytes += len(rest)
+        for line in filter(None, lines):
+            if self._answered and any(byte in b"0123456789" for byte in line):  # only a number can pass for ours
+                self.unasked.replies += 1
+            else:
+                self.unasked.stray_bytes += len(line)
 
     def _doubt(self) -> None:
         self._bus.doubtful_until = time.monotonic() + DOUBT * self.settings.timeout

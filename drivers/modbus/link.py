@@ -2,14 +2,19 @@
 
 import asyncio
 from abc import ABC, abstractmethod
-from time import monotonic
+from dataclasses import dataclass, field
+from time import perf_counter
 
+from drivers.base import Trace
 from drivers.errors import DeviceError, LinkError
 from drivers.modbus.registers import Read
 from drivers.modbus.settings import ModbusSettings
+from drivers.unasked import Unasked
+from drivers.waiting import SlowStart, pause, pause_until
 
 SILENCES_BEFORE_REOPENING = 3  # a half-open socket only ever times out
 MOST_HELD_BACK = 30.0  # seconds
+MOST_SHOWN = 40  # bytes in a message
 EXCEPTIONS = {
     1: "the device lacks that table",
     2: "no such address; addresses count from 0",
@@ -19,6 +24,14 @@ EXCEPTIONS = {
     10: "the gateway has no path to that unit; check unit_id",
     11: "the gateway's unit is silent; check unit_id",
 }
+TOO_WIDE = (2, 3)  # the exceptions for a read that touches a missing register, or is too long for the device
+FROM_A_GATEWAY = (10, 11)
+
+
+def _hex(data: bytes | bytearray) -> str:
+    if len(data) > MOST_SHOWN:
+        return f"{_hex(data[:MOST_SHOWN])} ..."
+    return data.hex(" ").upper() or "nothing"
 
 
 class Refused(DeviceError):
@@ -32,13 +45,34 @@ class Refused(DeviceError):
 class Silence(DeviceError):
     """No usable reply came in time."""
 
+    def __init__(self, gist: str, sent: bytes, heard: bytes | bytearray) -> None:
+        super().__init__(f"{gist} Sent {_hex(sent)}, and heard {_hex(heard)}.")
+        self.gist = gist
+
+
+@dataclass
+class Bus:
+    """What the devices at one `url` have in common, before their link is made."""
+
+    settings: ModbusSettings
+    """The first device's."""
+    trace: Trace | None
+    unit_ids: set[int] = field(default_factory=set)
+    unasked: Unasked = field(default_factory=Unasked)
+
 
 class Link(ABC):
     """The link to every unit at one `url`. Hold `turn` around each run of `request`s."""
 
-    def __init__(self, settings: ModbusSettings) -> None:
-        self.settings = settings
+    def __init__(self, bus: Bus) -> None:
+        self.settings = bus.settings
+        self.trace = bus.trace
+        self.unit_ids = bus.unit_ids
+        self.unasked = bus.unasked
         self.turn = asyncio.Lock()
+        self.start = SlowStart()
+        self.warnings: list[str] = []
+        """The peer's oddities that the link has adapted to."""
         self._users: set[str] = set()
         self._proven = False  # something has answered since it was opened
         self._silences = 0
@@ -58,34 +92,42 @@ class Link(ABC):
         if not self._users:
             async with self.turn:
                 if not self._users:
-                    await self.close()
+                    await self._shut()
+
+    def warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
 
     def held_back(self, unit: ModbusSettings) -> float:
         """Seconds that a silent unit should still wait, so that it does not starve the others."""
-        return self._not_before.get(unit.unit_id, 0.0) - monotonic()
+        return self._not_before.get(unit.unit_id, 0.0) - perf_counter()
 
     async def request(self, unit: ModbusSettings, read: Read) -> bytes:
         """The data of the reply: exactly `read.size` bytes."""
-        if (pause := unit.pause) and (left := self._last_exchange + pause - monotonic()) > 0:
-            await asyncio.sleep(left)
-        began = monotonic()
+        if unit.pause:
+            await pause_until(self._last_exchange + unit.pause)
+        began = perf_counter()
         try:
             reply = await self._exchange_on_open_link(unit, read)
         except Silence:
             await self._after_silence(unit, began)
             raise
         finally:
-            self._last_exchange = monotonic()
-        self._proven, self._silences = True, 0
-        code = reply[1] if len(reply) == 2 and reply[0] & 0x80 else None
-        if code in (10, 11):
+            self._last_exchange = perf_counter()
+        self._proven = True
+        self._silences = 0
+        self.start.answered()
+        refused = reply[0] == read.function | 0x80
+        if refused and reply[1] in FROM_A_GATEWAY:
             self._hold_back(unit, began)
-            raise DeviceError(str(Refused(read, code)))
+            raise DeviceError(str(Refused(read, reply[1])))
         self._failures[unit.unit_id] = 0
-        if code is not None:
-            raise Refused(read, code)
-        if len(reply) != 2 + read.size or reply[0] != read.function or reply[1] != read.size:
-            raise DeviceError(f"the reply to {read} has the wrong length")
+        if refused:
+            raise Refused(read, reply[1])
+        if reply[0] != read.function or reply[1] != read.size:
+            error = DeviceError(f"the reply to {read} has another function or length: {_hex(reply)}")
+            error.gist = f"a wrong reply to {read}"
+            raise error
         return reply[2:]
 
     async def _exchange_on_open_link(self, unit: ModbusSettings, read: Read) -> bytes:
@@ -95,27 +137,34 @@ class Link(ABC):
             try:
                 return await self.exchange(unit, read)
             except LinkError:
-                await self.close()
+                await self._shut()
                 if not self._proven:  # one that has worked may just have been closed for being idle
                     raise
 
     async def _reopen(self) -> None:
-        await self.close()
-        self._proven, self._silences = False, 0
+        await self._shut()
+        self._proven = False
+        self._silences = 0
         await self.open()
+        self.start.opened()
+
+    async def _shut(self) -> None:
+        self.start.closed()
+        await self.close()
 
     async def _after_silence(self, unit: ModbusSettings, began: float) -> None:
         self._silences += 1
         if unit.rest:
             await self.rest(unit.rest)
         self._hold_back(unit, began)
-        if self._silences >= SILENCES_BEFORE_REOPENING:
-            await self.close()
+        if self._silences >= SILENCES_BEFORE_REOPENING and not self.start.waking:
+            await self._shut()
 
     def _hold_back(self, unit: ModbusSettings, began: float) -> None:
         """While others answer, the silent units together get a tenth of the link's time."""
         failures = self._failures[unit.unit_id] = self._failures.get(unit.unit_id, 0) + 1
-        silent, now = sum(map(bool, self._failures.values())), monotonic()
+        silent = sum(map(bool, self._failures.values()))
+        now = perf_counter()
         if failures > 1 and silent < len(self._failures):
             wait = (now - began) * min(9, 3 * (failures - 1)) * silent
             self._not_before[unit.unit_id] = now + min(MOST_HELD_BACK, wait)
@@ -135,4 +184,7 @@ class Link(ABC):
         """The function code and data of the reply to this very request. Raises `Silence` or `LinkError`."""
 
     async def rest(self, seconds: float) -> None:
-        await asyncio.sleep(seconds)
+        await pause(seconds)
+
+    async def overhear(self, spare: float) -> None:  # noqa: B027 (a reply on TCP names its request)
+        """See `Driver.overhear`."""

@@ -14,6 +14,8 @@ from drivers.quality import Flag, Floats, Ints, flag_where
 from drivers.units import unit
 
 TINY = float(np.finfo(np.float32).tiny)
+HUGE = float(np.finfo(np.float32).max)
+EXACT = 2.0**53  # the largest whole number that a signal holds exactly
 TEMPERATURES = (0.0, 3273.15)  # K; no thermocouple reaches 3000 degC
 
 
@@ -30,14 +32,14 @@ class Point:
     stored: tuple[tuple[Place, Stored], ...] = ()
     status: Place | None = None
     status_codes: Mapping[int, Flag] = field(default_factory=dict)
+    count: Place | None = None
+    count_spans: tuple[tuple[float, float], ...] = ()
 
 
 def resolve(settings: ModbusSettings, input: ModbusInput) -> Point:
     """Raises `InputError` if the input does not suit the device."""
     if (terminal := input.terminal) is None:
-        assert input.table and input.type and input.unit and input.address is not None
-        place = Place(input.table, input.address, input.type, input.word_order, input.byte_order)
-        return Point(place, input.unit, input.scale, input.offset, input.rails or _usual_rails(input))
+        return Point(input.place, input.unit or "1", input.scale, input.offset, input.rails or _usual_rails(input))
     if not settings.model:
         raise InputError(f"a terminal needs the device's model. Give it one of: {', '.join(MODELS)}.")
     if terminal >= (count := MODELS[settings.model].terminals):
@@ -51,22 +53,36 @@ def resolve(settings: ModbusSettings, input: ModbusInput) -> Point:
     if status and isinstance(settings.status_address, int):
         status = replace(status, address=settings.status_address + terminal)
     stored = tuple((ordered(each.row.of(terminal)), each) for each in known.stored if settings.verify)
-    place = ordered(known.row.of(terminal))
     return Point(
-        place, known.unit, known.scale, known.offset, known.rails, known.failures, stored, status, known.status_codes
+        ordered(known.row.of(terminal)),
+        known.unit,
+        known.scale,
+        known.offset,
+        known.rails,
+        known.failures,
+        stored,
+        status,
+        known.status_codes,
+        known.count.of(terminal) if known.count and settings.verify else None,
+        known.count_spans,
     )
 
 
 def _usual_rails(input: ModbusInput) -> tuple[float, float]:
     """Modules send the end of an integer's range, or an impossible temperature, for an open or overdriven input."""
+    low = -math.inf
+    high = math.inf
+    if input.is_bit:
+        return low, high
     assert input.type and input.unit
-    low, high = -math.inf, math.inf
-    if input.type != "float32":
+    if not input.place.is_float:
         ends = np.iinfo(input.type)
-        low, high = ends.min or low, ends.max  # an unsigned 0 is an ordinary reading
+        high = min(ends.max, EXACT)
+        if ends.min:  # an unsigned 0 is an ordinary reading
+            low = max(ends.min, -EXACT)
     if (given := unit(input.unit)).dimension == unit("K").dimension:
         first, last = sorted((given.from_si(kelvin) - input.offset) / input.scale for kelvin in TEMPERATURES)
-        low, high = max(low, first), min(high, last)
+        return max(low, first), min(high, last)
     return low, high
 
 
@@ -78,21 +94,27 @@ class Decoder:
         self.places = [point.place for point in points] + [point.status for point in points if point.status]
         self.owners = [*range(len(points)), *(row for row, _ in self._watched)]
         """By place: the point that needs it."""
-        self._scale, self._offset = np.array([(point.scale, point.offset) for point in points]).T.copy()
-        self._rails = np.array([point.rails for point in points]).T.copy()
+        self._scale = np.array([point.scale for point in points], dtype=float)
+        self._offset = np.array([point.offset for point in points], dtype=float)
+        self._low = np.array([point.rails[0] for point in points], dtype=float)
+        self._high = np.array([point.rails[1] for point in points], dtype=float)
         self._failures = np.array([point.failures for point in points], dtype=np.int64).T
-        self._has_rails = np.isfinite(self._rails).any()
-        self._has_floats = any(point.place.type == "float32" for point in points)
+        self._has_floats = any(point.place.is_float for point in points)
 
     def signals(self, numbers: Floats) -> tuple[Floats, Ints]:
-        numbers, codes = numbers[: len(self._scale)], numbers[len(self._scale) :]
-        values, flags = numbers * self._scale + self._offset, np.zeros(len(numbers), np.int64)
-        if self._has_rails:
-            flags = (numbers <= self._rails[0]) * self._failures[0] | (numbers >= self._rails[1]) * self._failures[1]
-        for index in codes.nonzero()[0].tolist():
-            row, point = self._watched[index]
-            flags[row] = point.status_codes.get(int(codes[index]), Flag.DEVICE_FAULT)
-        if self._has_rails or self._watched:
+        codes = numbers[len(self._scale) :]
+        numbers = numbers[: len(self._scale)]
+        flags = np.zeros(len(numbers), np.int64)
+        if self._has_floats:
+            numbers = np.where(np.abs(numbers) > HUGE, np.copysign(np.inf, numbers), numbers)  # a float64 out of order
+        values = numbers * self._scale + self._offset
+        below = numbers <= self._low
+        above = numbers >= self._high
+        if np.count_nonzero(below | above) or np.count_nonzero(codes):
+            flags = below * self._failures[0] | above * self._failures[1]
+            for index in codes.nonzero()[0].tolist():
+                row, point = self._watched[index]
+                flags[row] = point.status_codes.get(int(codes[index]), Flag.DEVICE_FAULT)
             values[flags != 0] = np.nan
         if self._has_floats:  # a denormal is what a wrong word order or an address off by one looks like
             flags |= flag_where((numbers != 0) & (np.abs(numbers) < TINY), Flag.SUSPECT)

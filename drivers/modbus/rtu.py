@@ -6,89 +6,39 @@ pymodbus only frames the bytes here, and `Unanswered` decides whose a reply is.
 
 import asyncio
 import struct
-from collections import deque
-from dataclasses import replace
-from time import monotonic
+from collections import defaultdict
+from time import perf_counter
 
 from pymodbus.framer import FramerRTU
 from pymodbus.pdu import DecodePDU
 
-from drivers.modbus.link import Link, Silence
-from drivers.modbus.registers import FUNCTIONS, Read
+from drivers.modbus.link import MOST_SHOWN, Bus, Link, Silence
+from drivers.modbus.registers import Read
+from drivers.modbus.rtu_frames import SHORTEST_FRAME, Unanswered, frames_in, marker, take_reply
 from drivers.modbus.settings import ModbusSettings
 from drivers.serial_port import SerialPort, SerialSettings
+from drivers.unasked import ReplyTimes
+from drivers.waiting import pause
 
-LATEST_REPLY = 60.0  # seconds after its time-out; a request older than this is taken to be lost
-LONGEST_FRAME = 260
 USER = "modbus"
 
 
-def take_reply(heard: bytearray, unit_id: int) -> bytes | None:
-    """The function code and data of the unit's first whole reply, which is consumed with all that came before it.
-
-    Noise, an adapter's echo of the request and other units' replies are passed over.
-    """
-    start = -1
-    while 0 <= (start := heard.find(unit_id, start + 1)) <= len(heard) - 5:
-        function = heard[start + 1]
-        end = start + 5 + (0 if function & 0x80 else heard[start + 2])
-        if function & 0x7F in FUNCTIONS.values() and end <= len(heard):
-            frame = bytes(heard[start:end])
-            if FramerRTU.check_CRC(frame[:-2], int.from_bytes(frame[-2:])):
-                del heard[:end]
-                return frame[1:-2]
-    del heard[:-LONGEST_FRAME]
-    return None
-
-
-class Unanswered:
-    """The requests that one unit may still answer, oldest first.
-
-    A unit answers in order, if at all. So a reply is laid to the oldest request that it fits, and settles that one
-    and all before it.
-    """
-
-    def __init__(self) -> None:
-        self._requests: deque[tuple[Read, float]] = deque()
-
-    def __bool__(self) -> bool:
-        return bool(self._requests)
-
-    def add(self, read: Read, timeout: float) -> None:
-        self._requests.append((read, monotonic() + timeout + LATEST_REPLY))
-
-    def could_pass_for(self, read: Read) -> bool:
-        """Whether a reply that is still owed would look like this read's."""
-        while self._requests and self._requests[0][1] < monotonic():
-            self._requests.popleft()
-        return any((owed.function, owed.size) == (read.function, read.size) for owed, _ in self._requests)
-
-    def settle(self, reply: bytes) -> bool:
-        """Returns whether the reply fits any."""
-        for index, (owed, _) in enumerate(self._requests):
-            if reply[0] == owed.function | 0x80 or (reply[0], reply[1]) == (owed.function, owed.size):
-                for _ in range(index + 1):
-                    self._requests.popleft()
-                return True
-        return False
-
-
-def marker(read: Read) -> Read:
-    """A read at the same address whose reply has another length. A refusal serves as well."""
-    step = 8 if read.table == "coil" else 1
-    return replace(read, count=read.count - step if read.count > step else read.count + step)
-
-
 class RtuLink(Link):
-    def __init__(self, settings: ModbusSettings) -> None:
-        super().__init__(settings)
+    def __init__(self, bus: Bus) -> None:
+        super().__init__(bus)
+        settings = bus.settings
         line = settings.model_dump(include={"driver", "baud", "parity", "stop_bits"})
-        url, timeout = settings.url.replace("rtu+tcp://", "socket://"), f"{settings.timeout} s"
-        self._line = SerialSettings.model_validate({**line, "url": url, "timeout": timeout})
-        self._port = SerialPort(self._line)
+        line["url"] = settings.url.replace("rtu+tcp://", "socket://")
+        line["timeout"] = f"{settings.timeout} s"
+        self._line = SerialSettings.model_validate(line)
+        self._port = SerialPort(self._line, bus.trace)
         self._open = False
         self._framer = FramerRTU(DecodePDU(is_server=False))
-        self._owed: dict[int, Unanswered] = {}  # outlives a reconnection, as a reply in a converter's buffer does
+        self._owed: defaultdict[int, Unanswered] = defaultdict(Unanswered)
+        """By unit. It outlives a reconnection, as a reply in a converter's buffer does."""
+        self._request = b""
+        self._passed = bytearray()  # heard, and no reply to the request in hand
+        self._reply_times = ReplyTimes(0.02 + 30 * settings.character)
 
     def is_open(self) -> bool:
         return self._open
@@ -102,34 +52,74 @@ class RtuLink(Link):
         await self._port.close(USER)
 
     async def rest(self, seconds: float) -> None:
-        await self._port.drain(quiet=seconds, limit=3 * seconds)
+        self._passed += await self._port.drain(quiet=seconds, limit=3 * seconds)
+
+    async def overhear(self, spare: float) -> None:
+        await self._reply_times.wait_for_one_more(spare)
+        if not self.turn.locked():  # or else the next scan is listening already
+            self._sort_out(self._port.discard())
 
     async def exchange(self, unit: ModbusSettings, read: Read) -> bytes:
-        owed = self._owed.setdefault(unit.unit_id, Unanswered())
+        owed = self._owed[unit.unit_id]
+        self._clear_the_line()
         while owed and owed.could_pass_for(read):
-            await self._ask(unit, marker(read), owed, any_will_do=True)
-            await asyncio.sleep(unit.pause)
-        return await self._ask(unit, read, owed)
+            await self._ask(unit, marker(read), any_will_do=True)
+            await pause(unit.pause)
+            self._clear_the_line()
+        return await self._ask(unit, read)
 
-    async def _ask(self, unit: ModbusSettings, read: Read, owed: Unanswered, *, any_will_do: bool = False) -> bytes:
-        request = self._framer.encode(struct.pack(">BHH", read.function, read.address, read.count), unit.unit_id, 0)
-        heard, arrived = bytearray(), False
-        self._port.discard()
+    async def _ask(self, unit: ModbusSettings, read: Read, *, any_will_do: bool = False) -> bytes:
+        owed = self._owed[unit.unit_id]
+        body = struct.pack(">BHH", read.function, read.address, read.count)
+        self._request = request = self._framer.encode(body, unit.unit_id, 0)
+        unread = bytearray()
+        heard = bytearray()
         owed.add(read, unit.timeout)
+        began = perf_counter()
         await self._port.write(request)
         try:
-            async with asyncio.timeout(unit.timeout + (len(request) + 5 + read.size) * unit.character):
+            async with asyncio.timeout(unit.timeout + (len(request) + SHORTEST_FRAME + read.size) * unit.character):
                 while True:
-                    heard += await self._port.read_some()
-                    if heard.startswith(request):
-                        del heard[: len(request)]
-                    arrived |= not request.startswith(heard)
-                    while (reply := take_reply(heard, unit.unit_id)) is not None:
-                        if owed.settle(reply) and (not owed or any_will_do or reply[0] == read.function | 0x80):
+                    data = await self._port.read_some()
+                    heard += data[: 10 * MOST_SHOWN - len(heard)]
+                    unread += data
+                    if unread.startswith(request):
+                        del unread[: len(request)]
+                    while (reply := take_reply(unread, unit.unit_id, self._passed)) is not None:
+                        if not owed.settle(reply):
+                            self.unasked.replies += 1
+                        elif not owed or any_will_do or reply[0] == read.function | 0x80:
+                            self._reply_times.add(perf_counter() - began)
                             return reply
         except TimeoutError:
-            what = "only late or damaged replies" if arrived else "no reply"
-            raise Silence(
-                f"{what} from unit {unit.unit_id} on {unit.url} within {unit.timeout:g} s. "
-                f"Check its power, wiring and unit_id, and that the line is {self._line.line}."
-            ) from None
+            raise Silence(self._why_no_reply(unit, heard.removeprefix(request)), request, heard) from None
+        finally:
+            self._sort_out(unread)
+
+    def _clear_the_line(self) -> None:
+        """A frame that began before a request cannot be its reply."""
+        self._sort_out(self._port.discard())
+        self.unasked.stray_bytes += len(self._passed)
+        self._passed.clear()
+
+    def _sort_out(self, data: bytes | bytearray) -> None:
+        """Counts the frames among what was passed over that are neither a late reply nor the echo of our request."""
+        self._passed += data
+        end = 0
+        for found in frames_in(self._passed):
+            frame = bytes(self._passed[found])
+            if frame != self._request and not self._owed[frame[0]].settle(frame[1:-2]):
+                self.unasked.replies += 1
+            self.unasked.stray_bytes += found.start - end
+            end = found.stop
+        del self._passed[:end]
+
+    def _why_no_reply(self, unit: ModbusSettings, heard: bytearray) -> str:
+        others = {heard[found.start] for found in frames_in(heard)} - self.unit_ids
+        if others:
+            return f"unit {min(others)} on {unit.url} answered while unit {unit.unit_id} was asked. Check unit_id."
+        what = "only late or damaged replies" if heard else "no reply"
+        return (
+            f"{what} from unit {unit.unit_id} on {unit.url} within {unit.timeout:g} s. "
+            f"Check its power, wiring and unit_id, and that the line is {self._line.line}."
+        )

@@ -1,91 +1,159 @@
-"""Modbus TCP, on pymodbus."""
+"""Modbus TCP.
+
+pymodbus' client drops in silence whatever it did not expect, which is just what has to be counted and shown.
+"""
 
 import asyncio
-import logging
+import random
+from collections import deque
 from collections.abc import Callable
+from typing import cast
 from urllib.parse import urlsplit
 
-from pymodbus.client import AsyncModbusTcpClient
-from pymodbus.exceptions import ConnectionException, ModbusException
-from pymodbus.pdu import DecodePDU, ModbusPDU
-from pymodbus.pdu.bit_message import ReadCoilsRequest
-from pymodbus.pdu.register_message import (
-    ReadHoldingRegistersRequest,
-    ReadInputRegistersRequest,
-    ReadInputRegistersResponse,
-)
-
 from drivers.errors import LinkError
-from drivers.modbus.link import Link, Silence
+from drivers.modbus.link import Bus, Link, Silence
+from drivers.modbus.mbap import Reply, request_frame, take_frame
 from drivers.modbus.registers import Read
 from drivers.modbus.settings import DEFAULT_PORT, ModbusSettings
 
-logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # health reports each failure once, with its cause
-
-REQUESTS: dict[str, Callable[..., ModbusPDU]] = {
-    "coil": ReadCoilsRequest,
-    "holding": ReadHoldingRegistersRequest,
-    "input": ReadInputRegistersRequest,
-}
+NO_ADDRESS = (0, 255)  # the unit ids of a device that has no address of its own
+MOST_OWED = 256  # requests whose late replies are still known as ours
+MOST_KEPT = 300  # bytes of an exchange, for a message
 
 
-class _Reply(ReadInputRegistersResponse):
-    frame: bytes
+class _Socket(asyncio.BufferedProtocol):
+    """Reads into one small buffer. A plain protocol would have asyncio allocate 256 KiB for each reply."""
 
+    def __init__(self, receive: Callable[[memoryview], None], lost: Callable[["_Socket"], None]) -> None:
+        self._receive = receive
+        self._lost = lost
+        self._buffer = memoryview(bytearray(4096))
 
-class _KeepBytes(DecodePDU):
-    """Hands a reply over as it came. Making an int of each register would cost more than all the rest."""
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self.transport = cast(asyncio.Transport, transport)
 
-    def decode(self, frame: bytes) -> ModbusPDU:
-        reply = _Reply()
-        reply.function_code, reply.frame = frame[0], frame
-        return reply
+    def get_buffer(self, sizehint: int) -> memoryview:
+        return self._buffer
+
+    def buffer_updated(self, nbytes: int) -> None:
+        self._receive(self._buffer[:nbytes])
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._lost(self)
 
 
 class TcpLink(Link):
-    _client: AsyncModbusTcpClient | None = None
+    def __init__(self, bus: Bus) -> None:
+        super().__init__(bus)
+        self._socket: _Socket | None = None
+        self._unframed = bytearray()
+        self._heard = bytearray()  # since the last request
+        self._transaction = random.randrange(1, 0xFFFF)  # so that another client's ids do not run in step with ours
+        self._awaited: asyncio.Future[Reply | None] | None = None
+        self._owed: deque[int] = deque(maxlen=MOST_OWED)
 
     def is_open(self) -> bool:
-        return self._client is not None and self._client.connected
+        return self._socket is not None and not self._socket.transport.is_closing()
 
     async def open(self) -> None:
         url = urlsplit(self.settings.url)
-        client = self._client = AsyncModbusTcpClient(
-            url.hostname or "",
-            port=url.port or DEFAULT_PORT,
-            timeout=max(1.0, self.settings.timeout),
-            retries=0,
-            reconnect_delay=0,
-            trace_connect=self._changed,
-        )
-        client.ctx.framer.decoder = _KeepBytes(is_server=False)
-        if not await client.connect():
-            raise LinkError(f"cannot connect to {self.settings.url}. Check its power, cable and address.")
-
-    def _changed(self, connected: bool) -> None:
-        """pymodbus would let a request on a closed socket wait for its time-out."""
-        if not connected and self._client and not (waiting := self._client.ctx.response_future).done():
-            waiting.set_exception(ConnectionException("lost"))
-            waiting.exception()  # nobody may be waiting, and asyncio would log that
+        try:
+            async with asyncio.timeout(max(1.0, self.settings.timeout)):
+                _, self._socket = await asyncio.get_running_loop().create_connection(
+                    lambda: _Socket(self._receive, self._lost), url.hostname or "", url.port or DEFAULT_PORT
+                )
+        except ConnectionRefusedError:
+            advice = "The host answers, and refuses that port. Check the port, and that Modbus TCP is switched on."
+            raise LinkError(f"cannot connect to {self.settings.url}. {advice}") from None
+        except (OSError, UnicodeError):
+            raise LinkError(f"cannot connect to {self.settings.url}. Check its power, cable and address.") from None
 
     async def close(self) -> None:
-        client, self._client = self._client, None
-        if client:
-            client.close()
+        socket, self._socket = self._socket, None
+        if socket:
+            socket.transport.abort()
             await asyncio.sleep(0)  # the loop closes the descriptor
 
     async def exchange(self, unit: ModbusSettings, read: Read) -> bytes:
-        assert self._client is not None
-        request = REQUESTS[read.table](address=read.address, count=read.count, dev_id=unit.unit_id)
-        self._client.ctx.comm_params.timeout_connect = unit.timeout
+        assert self._socket is not None
+        loop = asyncio.get_running_loop()
+        request = self._begin(unit, read)
+        awaited: asyncio.Future[Reply | None] = loop.create_future()
+        self._awaited = awaited
+        timer = loop.call_later(unit.timeout, self._settle, None)
+        self._socket.transport.write(request)
         try:
-            reply = await self._client.execute(False, request)
-        except ConnectionException:
-            raise LinkError(f"{self.settings.url} closed the connection") from None
-        except ModbusException:
-            who = f"unit {unit.unit_id} at {unit.url}"
-            raise Silence(f"no reply from {who} within {unit.timeout:g} s. Check its cable and unit_id.") from None
-        if reply.transaction_id != request.transaction_id:  # pymodbus lets 0 pass for any
-            raise Silence(f"unit {unit.unit_id} at {unit.url} answered with another request's transaction id")
-        assert isinstance(reply, _Reply)
-        return reply.frame
+            reply = await awaited
+        finally:
+            timer.cancel()
+            if awaited.cancelled():
+                self._owed.append(self._transaction)
+            self._awaited = None
+        if reply is None:
+            raise self._without_reply(unit, request)
+        if reply.unit_id != unit.unit_id:
+            self._accept_other_unit(unit, reply, request)
+        if not reply.sound_length:
+            self.warn(f"the headers of {unit.url} give a wrong length. The replies are read by their byte count.")
+        return reply.body
+
+    def _begin(self, unit: ModbusSettings, read: Read) -> bytes:
+        """Forgets the last exchange, and returns the next request."""
+        self.unasked.stray_bytes += len(self._unframed)
+        self._unframed.clear()
+        self._heard.clear()
+        self._transaction = self._transaction % 0xFFFF + 1  # never 0, which some devices send for any
+        request = request_frame(self._transaction, unit.unit_id, read)
+        if self.trace:
+            self.trace(unit.url, "sent", request)
+        return request
+
+    def _receive(self, data: memoryview) -> None:
+        if self.trace:
+            self.trace(self.settings.url, "heard", bytes(data))
+        if len(self._heard) < MOST_KEPT:
+            self._heard += data
+        self._unframed += data
+        while self._unframed and (taken := take_frame(self._unframed)):
+            if isinstance(taken, int):
+                self.unasked.stray_bytes += taken
+            elif taken.transaction != self._transaction or not self._settle(taken):
+                self._pass_over(taken)
+
+    def _settle(self, reply: Reply | None) -> bool:
+        """Ends the wait for a reply. Returns whether there was one."""
+        if self._awaited is None or self._awaited.done():
+            return False
+        if reply is None:
+            self._owed.append(self._transaction)
+        self._awaited.set_result(reply)
+        return True
+
+    def _pass_over(self, reply: Reply) -> None:
+        """Drops a late reply, and counts any other."""
+        if reply.transaction in self._owed:
+            self._owed.remove(reply.transaction)
+        else:
+            self.unasked.replies += 1
+
+    def _lost(self, socket: _Socket) -> None:
+        if socket is self._socket:
+            self._settle(None)
+
+    def _without_reply(self, unit: ModbusSettings, request: bytes) -> Exception:
+        if not self.is_open():
+            return LinkError(f"{unit.url} closed the connection. Does it take only one client, and has it another?")
+        who = f"unit {unit.unit_id} at {unit.url}"
+        if self._heard:
+            gist = f"no reply to this request from {who} within {unit.timeout:g} s, though bytes came."
+        else:
+            gist = f"no reply from {who} within {unit.timeout:g} s. Check its cable and unit_id."
+        return Silence(f"{gist} A transparent serial converter needs rtu+tcp://.", request, self._heard)
+
+    def _accept_other_unit(self, unit: ModbusSettings, reply: Reply, request: bytes) -> None:
+        """A device without an address is the only one on its link. Any other unit's numbers are not ours."""
+        answered = f"unit {reply.unit_id} at {unit.url} answers what unit {unit.unit_id} is asked."
+        if reply.unit_id not in NO_ADDRESS or len(self.unit_ids) > 1:
+            advice = f"If that is the device, set unit_id = {reply.unit_id}."
+            raise Silence(f"{answered} {advice}", request, self._heard)
+        self.warn(f"{answered} It is taken for the same device.")

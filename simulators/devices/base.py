@@ -61,6 +61,8 @@ class WireDevice(DeviceSimulator, ABC):
         "half_open": "the sockets that are open now go silent for good; new ones work",
         "idle_close": "closes a socket that has been idle for `amount` (60 s unless given)",
         "needs_gap": "ignores a request within `amount` of the line's last reply (50 ms unless given)",
+        "slow_start": "is deaf for `amount` after each connection (5 s unless given)",
+        "second_master": "another program asks too, every `amount` (0.3 s unless given), and all hear the reply",
         "last_only": "takes `amount` to answer (20 ms unless given), and forgets to if it hears more meanwhile",
     }
     networked = False
@@ -72,6 +74,10 @@ class WireDevice(DeviceSimulator, ABC):
 
     def unprompted(self) -> bytes:
         """What the device sends by itself. Asked every few milliseconds."""
+        return b""
+
+    def for_another_master(self) -> bytes:
+        """The reply to a request that another program might make."""
         return b""
 
     def power_up(self) -> bytes:

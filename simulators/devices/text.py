@@ -39,6 +39,9 @@ class TextDevice(WireDevice):
             sent += self.answer(self.commands[-1])
         return sent.encode()
 
+    def for_another_master(self) -> bytes:
+        return self.answer(self.commands[-1]).encode() if self.commands else b""
+
     def unprompted(self) -> bytes:
         now, period = self.plant.world.time + 1e-9, 1 / self.settings.rate
         if now < self._due:

@@ -77,9 +77,55 @@ def test_pr4000b_replies():
     assert [pr4000b.parse_unit(line) for line in ("10.000,4", "1000, 06", "5,17", "#E010")] == [
         "Torr",
         "Pa",
-        None,
+        "mA",
         None,
     ]
     for line in ("10.000,4", "nan", "1_0", "1e999"):
         with pytest.raises(DeviceError):
             pr4000b.parse(line)
+
+
+@pytest.mark.parametrize(
+    ("code", "expected"), [(6, 12.5), (11, 12.5), *((n, ("device_fault",)) for n in (0, 7, 13, 18, 99))]
+)
+async def test_any_other_unit_code_of_a_pr4000b_is_a_mismatch(code, expected):
+    async with bench_top(instrument("pr4000b", a='unit = "Pa"'), pty=PTY) as top:
+        top.devices["it"].answer = lambda request: f"100.0,{code}\r" if request == "?RG1" else "12.5\r"
+        assert await top.once("it") == {"a": expected}
+
+
+async def test_a_946_that_names_an_unknown_unit_gives_no_value_and_one_that_refuses_a_warning():
+    async with bench_top(instrument("mks946", a='channel = 1, unit = "Pa"'), pty=PTY) as top:
+        for said, expected, warnings in (("ACKKPA", ("device_fault",), 0), ("NAK160", 12.5, 1)):
+            top.devices["it"].answer = lambda request, said=said: f"@253{said if 'U?' in request else 'ACK12.5'};FF"
+            assert await top.once("it") == {"a": expected}
+            assert len(top.pollers["it"].health()["warnings"]) == warnings
+
+
+@BOTH
+async def test_row_27_another_programs_replies_are_counted_and_flag_the_values(driver):
+    async with readout(driver) as top, top.polling():
+        await top.reads("a", 0.2037)
+        assert not top.all("it").flags.any()
+        top.plant.fault("it", "second_master", "1 h")
+        await until(lambda: top.blocks["it"][-1].flags.all())
+    block = top.all("it")
+    assert (block.flags[:, -1] & Flag.UNSOLICITED).all() and top.pollers["it"].health()["unsolicited"] == 1
+
+
+async def test_a_late_reply_of_our_own_is_not_unsolicited():
+    async with readout("pr4000b", 'timeout = "0.2 s"') as top, top.polling():
+        await top.reads("a", 0.2037)
+        top.plant.fault("it", "late_once", "0.3 s")
+        await top.reports("it", "got no reply")
+        await top.reads("a", 0.2037)
+    assert top.pollers["it"].health()["unsolicited"] == 0
+
+
+async def test_row_30_a_converter_that_is_slow_to_start_is_waited_for():
+    text = instrument("pr4000b", 'timeout = "0.1 s"', a='unit = "Pa"')
+    async with bench_top(text, {"a": "5 Pa"}) as top:
+        top.plant.fault("it", "slow_start", "1.2 s")
+        async with top.polling():
+            await top.reads("a", 5)
+    assert top.simulation.wires["it"].connections == 1

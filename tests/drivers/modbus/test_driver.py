@@ -23,7 +23,8 @@ from tests.drivers.modbus.bus import URLS, polled, unit_text
 from tests.support import rig_of
 
 NUMBERS = {"int16": -12345, "uint16": 54321, "int32": -123456789, "uint32": 4012345678, "float32": -1234.5625}
-CODES = dict(zip(NUMBERS, "hHiIf", strict=True))
+NUMBERS |= {"int64": -1234567890123456, "uint64": 8765432109876543, "float64": 1234.567890123}
+CODES = dict(zip(NUMBERS, "hHiIfqQd", strict=True))
 ORDERS = ("high_first", "low_first")
 
 
@@ -207,6 +208,15 @@ def test_units_on_one_bus_must_agree_on_its_speed():
         ('url = "COM3"\nmodel = "adam-4118"', "terminal = 0, register = 1", "Remove register"),
         ('url = "COM3"', 'register = 1, unit = "V"', "channels.c.input: is missing table, type"),
         ('url = "COM3"', 'table = "input", register = 65535, type = "int32", unit = "V"', "the last register"),
+        ('url = "COM3"', 'table = "input", register = 65533, type = "float64", unit = "V"', "the last register"),
+        ('url = "COM3"', 'table = "input", register = 0, type = "float16", unit = "V"', "here. Choose from: float32"),
+        ('url = "COM3"', 'table = "input", register = 0, type = "float", unit = "V"', "here. Choose from: float32"),
+        ('url = "COM3"\nmodel = "adam-4017"', "", "model. Choose from: adam-4117"),
+        ('url = "COM3"', 'table = "input", register = 0, bit = 16', "the bits 0 to 15"),
+        ('url = "COM3"', 'table = "input", register = 0, bit = 1, type = "float32"', "from a 16-bit or 32-bit"),
+        ('url = "COM3"', 'table = "coil", register = 0, type = "int16"', "single bits. Remove type"),
+        ('url = "COM3"', 'table = "coil", register = 0, sets = "calibrating"', "its flag and its channels"),
+        ('url = "COM3"', 'table = "coil", register = 0, sets = "suspect", on = "c", when = 2', "never 2"),
     ],
 )
 def test_a_mistake_in_the_rig_is_named(settings, input, message):

@@ -4,9 +4,12 @@ import math
 import struct
 
 import pytest
+from pymodbus.server import ModbusTcpServer
+from pymodbus.simulator import DataType, SimData, SimDevice
 
+from daq.rig.network import free_port
 from drivers.base import Environment
-from drivers.modbus import driver as modbus
+from drivers.modbus import verifying
 from drivers.modbus.models import MODELS
 from drivers.modbus.points import Decoder, resolve
 from drivers.modbus.registers import RegisterMap
@@ -111,7 +114,7 @@ async def test_a_terminal_that_is_set_to_another_range_gives_no_value():
 
 
 async def test_a_range_that_is_changed_later_is_noticed_and_so_is_its_repair(monkeypatch):
-    monkeypatch.setattr(modbus, "VERIFY_EVERY", 0.0)
+    monkeypatch.setattr(verifying, "VERIFY_EVERY", 0.0)
     async with Simulation(rig_of(module("m-7018", ["K"]))) as simulation:
         driver = simulation.rig().devices["io"].build(Environment())
         await driver.connect()
@@ -143,3 +146,51 @@ def test_a_simulated_adam_really_sends_a_believable_number_for_an_open_thermocou
     assert answer(struct.pack(">BHH", 3, 0, 2)) == bytes.fromhex("03 04 3709 FFFF")
     assert answer(struct.pack(">BHH", 3, 200, 2)) == bytes.fromhex("03 04 0010 000F")
     assert answer(struct.pack(">BHH", 1, 200, 2)) == bytes.fromhex("01 01 02")
+
+
+@pytest.mark.parametrize(
+    ("model", "range", "fault", "reason"),
+    [
+        ("adam-4117", "0-10 V", "switched_off", "enable bit in bit 0 of holding register 220 is off"),
+        ("adam-6017", "0-20 mA", "switched_off", "enable bit"),
+        ("m-7018", "K", "switched_off", "enable bit in bit 0 of holding register 489 is off"),
+        ("moxa-e1240", "0-20 mA", "wrong_range", "mode in holding register 24"),
+        ("moxa-e1240", "0-10 V", "rescaled", "Switch its scaling off"),
+        ("moxa-e1240", "4-20 mA", "rescaled", "Switch its scaling off"),
+    ],
+)
+async def test_a_setting_that_changes_the_number_gives_no_value(model, range, fault, reason):
+    async with Simulation(rig_of(module(model, [range]))) as simulation:
+        simulation.plant.set("c0", f"9 {MODELS[model].ranges[range].unit}")
+        simulation.plant.fault("io", fault)
+        block, error = await read_once(simulation.rig())
+    assert math.isnan(block.values[0, 0]) and reason in error
+
+
+@pytest.mark.parametrize(
+    ("coils", "mask", "flags", "told"),
+    [
+        ([True, True], 0b11, [0, 0], ""),
+        ([True, True], 0b01, [0, Flag.DEVICE_FAULT], "c1: the module's enable bit"),
+        ([False, True], 0b11, [Flag.DEVICE_FAULT] * 2, "cold-junction compensation in coil 267 is off"),
+        ([True, True], None, [0, 0], "does not tell its enable bit"),
+    ],
+)
+async def test_an_m_7018_on_pymodbus_own_server(coils, mask, flags, told):
+    def registers(address, *values):
+        return SimData(address, values=list(values), datatype=DataType.REGISTERS)
+
+    bits = [SimData(0, values=[False] * 267 + coils + [False] * 3, datatype=DataType.BITS)]
+    holding = [registers(486, 0x0F)] + ([] if mask is None else [registers(489, mask)])
+    port = free_port()
+    memory = SimDevice(1, simdata=(bits, bits, holding, [registers(0, 215, 0)]))
+    server = ModbusTcpServer(memory, address=("127.0.0.1", port))
+    await server.serve_forever(background=True)
+    rig = rig_of(module("m-7018", ["K", "K"]).replace("127.0.0.1", f"127.0.0.1:{port}"))
+    poller = Poller(rig.devices["io"].build(Environment()), print)
+    try:
+        block = await poller.read_once()
+    finally:
+        await server.shutdown()
+    assert block.flags[:, 0].tolist() == flags
+    assert told in f"{poller.last_error} {poller.driver.warnings}"

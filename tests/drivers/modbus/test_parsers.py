@@ -5,10 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from drivers.modbus.mbap import Reply, take_frame
 from drivers.modbus.models import MODELS
 from drivers.modbus.points import Decoder, resolve
-from drivers.modbus.registers import Read, RegisterMap
-from drivers.modbus.rtu import LONGEST_FRAME, Unanswered, marker, take_reply
+from drivers.modbus.registers import Place, Read, RegisterMap
+from drivers.modbus.rtu_frames import LONGEST_FRAME, Unanswered, frames_in, marker, take_reply
 from drivers.modbus.settings import ModbusInput, ModbusSettings
 from drivers.modbus.survey import Registers, decodings, matches
 from simulators import Simulation
@@ -97,3 +98,51 @@ def test_the_simulator_takes_any_bytes(link):
             assert len(conversation.heard[device]) <= min(260, MAX_HEARD)
 
     hear()
+
+
+mbap_like = st.lists(st.sampled_from([b"\0", b"\0\0", b"\4", b"\x84", b"\2", b"\xff"]), max_size=60).map(b"".join)
+
+
+@given(st.lists(st.one_of(noise, mbap_like), max_size=8))
+def test_every_byte_on_tcp_is_consumed_or_awaits_the_rest_of_a_frame(chunks):
+    heard = bytearray()
+    for chunk in chunks:
+        heard += chunk
+        while before := len(heard):
+            taken = take_frame(heard)
+            if not taken:
+                break
+            assert before - len(heard) == taken if isinstance(taken, int) else len(taken.body) >= 2
+        assert len(heard) < 9 + 255
+
+
+@given(st.binary(min_size=1, max_size=250), st.integers(0, 65535), st.integers(0, 258))
+def test_a_tcp_reply_is_read_whatever_length_its_header_gives_and_however_it_is_cut(data, length, cut):
+    body = bytes([4, len(data)]) + data
+    frame = b"\0\7\0\0" + length.to_bytes(2) + b"\1" + body
+    cut %= len(frame)
+    heard = bytearray(frame[:cut])
+    assert take_frame(heard) == 0
+    heard += frame[cut:]
+    assert take_frame(heard) == Reply(7, 1, body, length == len(body) + 1)
+    assert not heard
+
+
+def test_a_crc_that_a_gateway_leaves_on_is_dropped_with_its_reply():
+    heard = bytearray.fromhex("0007 0000 0007 01 04 02 000A 3937")
+    assert (take_frame(heard).body, heard) == (bytes.fromhex("04 02 000A"), b"")
+
+
+@given(noise, noise)
+def test_any_units_frames_are_found_among_noise(before, after):
+    request = bytes.fromhex("01 04 0000 0008 F1CC")
+    heard = bytearray(before + REPLY + request + after)
+    assert [heard[found] for found in frames_in(heard)] == [REPLY, request]
+
+
+@given(st.integers(0, 2**32 - 1), st.integers(0, 31), st.sampled_from(["high_first", "low_first"]))
+def test_a_bit_is_counted_from_the_numbers_least_significant(number, bit, order):
+    registers = RegisterMap([Place("input", 0, "uint32", order, bit=bit), Place("input", 0, "int32", order, bit=bit)])
+    data = number.to_bytes(4)
+    registers.store(registers.reads[0], data if order == "high_first" else data[2:] + data[:2])
+    assert registers.numbers().tolist() == [int(f"{number:032b}"[-1 - bit])] * 2
