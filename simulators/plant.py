@@ -13,6 +13,7 @@ from drivers.settings import Amount, PositiveDuration, Settings
 from drivers.units import quantity, unit
 from simulators import sensors
 from simulators.plants.base import Fault, Knob, PlantModel, World
+from simulators.plants.surroundings import surroundings
 
 FREE = "free"
 TIMED = ("late", "late_once", "split", "power_cycle", "idle_close", "needs_gap", "last_only")
@@ -32,6 +33,8 @@ class SimulationSettings(Settings):
     """The plant's time step; by default the fastest device's period, between 20 ms and 0.5 s."""
     set: dict[str, Any] = Field(default_factory=dict)
     """Knobs and channels to set at the start, such as `"exhaust.fan" = "8 kg/s"`."""
+    models: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """Parts of the plant that no station describes, `door` or `room`, each with the channels that it drives."""
 
 
 class Plant:
@@ -49,6 +52,7 @@ class Plant:
             for name, plan in rig.stations.items()
             if plan.settings.method in registered("plants")
         }
+        self.models |= surroundings(settings.models, world)
         self.knobs: dict[str, Knob] = {
             f"{name}.{key}": knob for name, model in self.models.items() for key, knob in model.knobs().items()
         }
