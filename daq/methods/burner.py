@@ -103,6 +103,7 @@ def _pure(ticks: Ticks, value: float, term: str) -> Signal:
 class Burner(Station[BurnerSettings, BurnerState]):
     settings_model = BurnerSettings
     state_model = BurnerState
+    revision = 2
 
     def __init__(self, name: str, settings: BurnerSettings, sensors: Mapping[str, Response]) -> None:
         super().__init__(name, settings, sensors)
@@ -121,14 +122,15 @@ class Burner(Station[BurnerSettings, BurnerState]):
         return ["fuel", "heat per oxygen"]
 
     def compute(self, ticks: Ticks) -> dict[str, Signal]:
-        flow, heat = self._fuel_flow(ticks), self._net_heat(ticks)
+        flow = self._fuel_flow(ticks)
+        heat = self._net_heat(ticks)
         hrr = derived(flow.value * heat.value, flow, heat)
         self.state.peak.add(ticks, hrr)
         if self.settings.fuel == "natural_gas" and self.settings.volume_flow:  # by the density of methane
             flow = flow.flagged(flow.present, Flag.ESTIMATED)
         return {
             "hrr": hrr,
-            "total_heat": self.state.heat.add(ticks, hrr),
+            "total_heat": self.state.heat.add(ticks, hrr, positive=True),
             "mass_flow": flow,
             "heat_per_oxygen": _pure(ticks, self.fuel.heat_per_oxygen, "heat per oxygen"),
             "expansion": ticks.exact(self.fuel.expansion),
@@ -139,14 +141,11 @@ class Burner(Station[BurnerSettings, BurnerState]):
         if settings.mass_flow:
             return ticks[settings.mass_flow]
         assert settings.volume_flow and settings.temperature and settings.pressure
-        volume, temperature, pressure = (
-            ticks[settings.volume_flow],
-            ticks[settings.temperature],
-            ticks[settings.pressure],
-        )
-        flow = derived(
-            volume.value * self.fuel.density(pressure.value, temperature.value), volume, temperature, pressure
-        )
+        volume = ticks[settings.volume_flow]
+        temperature = ticks[settings.temperature]
+        pressure = ticks[settings.pressure]
+        density = self.fuel.density(pressure.value, temperature.value)
+        flow = derived(volume.value * density, volume, temperature, pressure)
         return flow.withheld((pressure.nominal < LOWEST_PRESSURE) | (temperature.nominal < 200), Flag.IMPLAUSIBLE)
 
     def _net_heat(self, ticks: Ticks) -> Signal:
@@ -173,9 +172,13 @@ class Burner(Station[BurnerSettings, BurnerState]):
         return View(headline=["hrr"], charts=[Chart(title="Burner output", values=["hrr"])])
 
     def summary(self) -> Summary:
-        heat, summary = self.state.heat, Summary(title=f"{self.settings.fuel.replace('_', ' ').capitalize()} burner")
+        heat = self.state.heat
+        summary = Summary(title=f"{self.settings.fuel.replace('_', ' ').capitalize()} burner")
         if peak := self.state.peak.value:
-            summary.figures = [peak.figure("Highest output", "kW"), heat.sum.figure("Total heat", "MJ")]
+            summary.figures = [
+                peak.figure("Highest output", "kW", at_least=heat.is_bound),
+                heat.sum.figure("Total heat", "MJ", at_least=heat.is_bound),
+            ]
             summary.data = {"peak_hrr": peak.value / 1e3, "total_heat": heat.sum.value / 1e6, "missing": heat.missing}
         if heat.missing:
             summary.notes.append(f"The burner's output was missing for {heat.missing:.4g} s, which the total lacks.")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -47,9 +47,14 @@ class Uncertain(State):
     def u(self) -> float | None:
         return math.hypot(*self.nudges.values()) / NUDGE or None
 
-    def figure(self, label: str, shown: str) -> Figure:
+    def figure(self, label: str, shown: str, *, at_least: bool = False) -> Figure:
         scale = unit(shown).scale
-        return Figure(label=label, value=self.value / scale, unit=shown, u=self.u and self.u / scale)
+        bound: Literal["at_least"] | None = "at_least" if at_least else None
+        return Figure(label=label, value=self.value / scale, unit=shown, u=self.u and self.u / scale, bound=bound)
+
+    def widened(self, source: str, u: float) -> "Uncertain":
+        """With a further source of error."""
+        return Uncertain(value=self.value, nudges=self.nudges | {source: NUDGE * u})
 
     def over(self, other: "Uncertain") -> "Uncertain":
         """The quotient, in which the errors that both share cancel."""
@@ -89,10 +94,12 @@ class Total(State):
     gaps: list[Gap] = Field(default_factory=list)
     open_gap: Gap | None = None
 
-    def add(self, ticks: Ticks, rate: Signal) -> Signal:
+    def add(self, ticks: Ticks, rate: Signal, *, positive: bool = False) -> Signal:
+        """With `positive` the rate is known to be so, and a total with a hole is flagged `at_least`."""
         if ticks.elapsed is None:
             return outside_run(ticks)
-        present, sources = rate.present, ticks.sources
+        present = rate.present
+        sources = ticks.sources
         parts = np.where(present, np.nan_to_num(split(rate.value)), 0.0)
         earlier = np.column_stack(((self.last or Uncertain()).parts(sources), parts[:, :-1]))
         steps = (earlier + parts) * (ticks.period / 2)
@@ -108,7 +115,11 @@ class Total(State):
         flags = np.bitwise_or.accumulate(reasons) | self.flags | flag_where(np.array(skipped), Flag.INCOMPLETE)
         sums = np.column_stack((self.sum.parts(sources), steps)).cumsum(axis=1)[:, 1:]
         counted = self.counted + present.cumsum()
-        self.sum, self.flags, self.counted = Uncertain.of(sums[:, -1], sources), int(flags[-1]), int(counted[-1])
+        if positive:
+            flags |= flag_where(flags & Flag.INCOMPLETE.value != 0, Flag.AT_LEAST)
+        self.sum = Uncertain.of(sums[:, -1], sources)
+        self.flags = int(flags[-1])
+        self.counted = int(counted[-1])
         self.last = Uncertain.of(parts[:, -1], sources) if present[-1] else None
         self.elapsed = float(ticks.elapsed[-1])
         return Signal(np.where(counted > 0, joined(sums), np.nan), flags)
@@ -117,7 +128,8 @@ class Total(State):
         """Ticks of the open run were not computed, and no more may follow to show it."""
         if seconds and self.elapsed is not None:
             self._lose(self.elapsed + period, seconds, Flag.GAP.value)
-            self.elapsed, self.flags = self.elapsed + seconds, self.flags | Flag.INCOMPLETE.value
+            self.elapsed += seconds
+            self.flags |= Flag.INCOMPLETE.value
 
     def _note_gaps(self, elapsed: Floats, rate: Signal, period: float) -> None:
         before = self.last.value if self.last else None
@@ -127,14 +139,23 @@ class Total(State):
                 continue
             if self.open_gap:
                 self.open_gap.after = value
-                self.gaps += [self.open_gap] * (len(self.gaps) < MAX_GAPS)
-            self.open_gap, before = None, value
+                if len(self.gaps) < MAX_GAPS:
+                    self.gaps.append(self.open_gap)
+            self.open_gap = None
+            before = value
 
     def _lose(self, moment: float, seconds: float, flags: int, before: float | None = None) -> None:
         if before is None and self.last:
             before = self.last.value
         self.open_gap = gap = self.open_gap or Gap(start=moment, before=before)
-        gap.seconds, gap.flags, self.missing = gap.seconds + seconds, gap.flags | flags, self.missing + seconds
+        gap.seconds += seconds
+        gap.flags |= flags
+        self.missing += seconds
+
+    @property
+    def is_bound(self) -> bool:
+        """Whether the total of a positive rate is only a lower bound."""
+        return bool(self.missing or self.flags & Flag.AT_LEAST.value)
 
     @property
     def all_gaps(self) -> list[Gap]:
@@ -159,5 +180,6 @@ class Peak(State):
         times = np.concatenate(([self.elapsed if self.value else math.nan], ticks.elapsed))[holder]
         if holder[-1]:
             self.value = Uncertain.of(np.nan_to_num(parts[:, holder[-1]]), ticks.sources)
-            self.elapsed, self.flags = float(times[-1]), int(flags[-1])
+            self.elapsed = float(times[-1])
+            self.flags = int(flags[-1])
         return Signal(joined(parts[:, holder]), flags), Signal(times, flags)

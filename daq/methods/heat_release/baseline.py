@@ -6,9 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 from pydantic import Field
 
+from daq.methods.heat_release.balances import HEAT_CAPACITY, heat_by_carbon
 from daq.methods.heat_release.settings import AIR, HeatReleaseSettings
+from daq.physics.calorimetry import CO2_IN_AIR, O2_IN_AIR
 from daq.physics.fuels import FUELS
-from daq.stations import NUDGE, Command, CommandRefused, Input, Past, State, Ticks
+from daq.stations import NUDGE, Command, Input, Past, State, Ticks
 from drivers.clock import SECOND
 from drivers.quality import Flag, Floats, Ints
 from drivers.sensors import Response
@@ -18,6 +20,7 @@ LIT = 2e-4  # a burner counts as lit once it would take this much oxygen from th
 GASES = ("o2", "co2", "h2o")
 FOUL_CO2 = 0.003  # several times what a crowded hall has
 FOUL_CO = 2e-4
+ROOM = 293.15  # K, where the rig does not measure it
 PLAUSIBLE = {"o2": AIR, "co2": (-0.001, 0.01), "h2o": (-0.001, 0.1), "light": (1e-9, math.inf)}
 PLAUSIBLE["reference"] = PLAUSIBLE["light"]
 
@@ -46,6 +49,10 @@ class Baseline(State):
     """Why a signal has no level."""
     foul: str = ""
     """What shows that the air was not clean."""
+    fire: float = 0.0
+    """A rough heat release in W of a fire that was burning, which every later rate lacks."""
+    conditions: dict[str, float] = Field(default_factory=dict)
+    """The means of `flow`, `duct`, `room`, `pressure` and `sample_flow`, as far as they are known."""
 
     def flags(self, key: str, settings: HeatReleaseSettings) -> int:
         if not (level := self.levels.get(key)):
@@ -53,8 +60,14 @@ class Baseline(State):
         short = level.seconds < settings.baseline.over / 2
         unsteady = key in ("o2", "co2") and level.deviation > settings.baseline.steady_within
         unsteady |= key in ("light", "reference") and level.deviation > STEADY_LIGHT * level.mean
-        foul = bool(self.foul) and key in GASES
-        return short * Flag.DEGRADED.value | unsteady * Flag.UNSTEADY.value | foul * Flag.PROVISIONAL.value
+        flags = 0
+        if short:
+            flags |= Flag.DEGRADED.value
+        if unsteady:
+            flags |= Flag.UNSTEADY.value
+        if self.foul and key in GASES:
+            flags |= Flag.PROVISIONAL.value
+        return flags
 
     def doubts(self, settings: HeatReleaseSettings) -> list[str]:
         doubts = [f"There is no baseline for {key}: {reason}." for key, reason in self.refused.items()]
@@ -74,7 +87,8 @@ class Baseline(State):
 
 def measured(settings: HeatReleaseSettings) -> dict[str, Input]:
     """The signals whose baseline the rig does not give."""
-    given, smoke = settings.baseline, None if settings.baseline.light else settings.smoke
+    given = settings.baseline
+    smoke = None if given.light else settings.smoke
     inputs = {
         "o2": None if given.o2 else settings.o2,
         "co2": None if given.co2 else settings.co2,
@@ -88,7 +102,8 @@ def measured(settings: HeatReleaseSettings) -> dict[str, Input]:
 def _level(times: Ints, values: Floats, period: float) -> Level:
     if len(values) < 4:
         return Level(mean=float(values.mean()), seconds=float(times[-1] - times[0]) / SECOND)
-    half, spacing = len(values) // 2, float(np.median(np.diff(times))) / SECOND
+    half = len(values) // 2
+    spacing = float(np.median(np.diff(times))) / SECOND
     noise = float(np.diff(values).std()) / math.sqrt(2)
     trend = abs(float(values[:half].mean() - values[half:].mean())) / 2
     return Level(
@@ -107,7 +122,8 @@ def _mean_level(past: Past, input: Input, settings: HeatReleaseSettings, since: 
         # Both ends count, as in the cone calorimeter's own software: 61 samples for 60 s at 1 Hz.
         times, values = past.samples(Input((member,), input.like), settings.baseline.over + 1 / SECOND)
         if since <= past.time:
-            times, values = times[times >= since], values[times >= since]
+            values = values[times >= since]
+            times = times[times >= since]
         if not isinstance(member, str):
             levels.append(Level(mean=member.value, seconds=settings.baseline.over))
         elif len(values):
@@ -126,11 +142,39 @@ def _burner_was_lit(past: Past, settings: HeatReleaseSettings) -> bool:
     return bool(len(output) and len(flow) and output.mean() > LIT * flow.mean() * FUELS["methane"].heat_per_oxygen > 0)
 
 
+def _conditions(past: Past, settings: HeatReleaseSettings) -> dict[str, float]:
+    inputs = {
+        "flow": settings.mass_flow,
+        "duct": settings.duct_temperature,
+        "room": settings.ambient.temperature if settings.ambient else None,
+        "pressure": settings.barometer,
+        "sample_flow": settings.sample_flow,
+    }
+    samples = {key: past.samples(input, settings.baseline.over)[1] for key, input in inputs.items() if input}
+    return {key: float(values.mean()) for key, values in samples.items() if len(values)}
+
+
+def _fire(baseline: Baseline, settings: HeatReleaseSettings) -> float:
+    """CO2 alone may be a crowd's or an analyser's offset, and a warm duct alone a heater's."""
+    co2 = baseline.levels.get("co2")
+    if not co2 or not 0 < settings.doubt.baseline_co2 < co2.mean:
+        return 0.0
+    made = co2.mean - CO2_IN_AIR
+    known = baseline.conditions
+    warmest = heat_by_carbon(made, 1.0) / HEAT_CAPACITY
+    warm = 0.25 * warmest < known.get("duct", math.nan) - known.get("room", ROOM) < 1.5 * warmest
+    o2 = baseline.levels.get("o2")
+    depleted = co2.mean > FOUL_CO2 and o2 is not None and O2_IN_AIR - o2.mean > made / 2
+    if warm or depleted:
+        return heat_by_carbon(made, abs(known.get("flow", 0.0)))
+    return 0.0
+
+
 def _foulness(baseline: Baseline, past: Past, settings: HeatReleaseSettings) -> str:
     """A steady fire gives a steady baseline, and its heat would be lacking from the whole run."""
     if _burner_was_lit(past, settings):
         return "the burner was lit"
-    if (co2 := baseline.levels.get("co2")) and co2.mean > FOUL_CO2:
+    if (co2 := baseline.levels.get("co2")) and (co2.mean > FOUL_CO2 or baseline.fire):
         return f"CO2 read {100 * co2.mean:.2g} %, as if something was burning"
     co = past.samples(settings.co, settings.baseline.over)[1] if settings.co else ()
     if len(co) and abs(usual := float(np.median(co))) > FOUL_CO:
@@ -140,7 +184,7 @@ def _foulness(baseline: Baseline, past: Past, settings: HeatReleaseSettings) -> 
 
 def take(past: Past, settings: HeatReleaseSettings, gases_since: int, light_since: int) -> Baseline:
     """Readings from before the two times had another zero or span."""
-    baseline = Baseline(time=past.time)
+    baseline = Baseline(time=past.time, conditions=_conditions(past, settings))
     for key, input in measured(settings).items():
         level = _mean_level(past, input, settings, gases_since if key in GASES else light_since)
         low, high = PLAUSIBLE[key]
@@ -151,19 +195,8 @@ def take(past: Past, settings: HeatReleaseSettings, gases_since: int, light_sinc
         else:
             baseline.levels[key] = level
     if any(key in GASES for key in baseline.levels):
+        baseline.fire = _fire(baseline, settings)
         baseline.foul = _foulness(baseline, past, settings)
-    return baseline
-
-
-def take_on_command(past: Past, settings: HeatReleaseSettings, gases_since: int, light_since: int) -> Baseline:
-    if past.elapsed is not None:
-        raise CommandRefused("a run is open, and keeps the baseline that it began with. Stop it first.")
-    if not measured(settings):
-        raise CommandRefused("the rig file gives every baseline. Remove them there to measure them.")
-    baseline = take(past, settings, gases_since, light_since)
-    if doubts := baseline.doubts(settings):
-        raise CommandRefused(" ".join([*doubts, "Wait for steady, clean air."]))
-    baseline.commanded = True
     return baseline
 
 
@@ -172,7 +205,6 @@ def as_read(mean: float, input: Input, ticks: Ticks, sensors: Mapping[str, Respo
     rows = ticks.exact(mean).value
     for name in input.names:
         if name in ticks.sources:
-            known = sensors[name].accuracy
-            u = math.hypot(known.absolute, max(known.floor, known.relative * abs(mean)))
+            u = sensors[name].accuracy.at(mean)
             rows[1 + ticks.sources.index(name)] += NUDGE * u / len(input.members)
     return rows

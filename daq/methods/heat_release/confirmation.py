@@ -2,6 +2,7 @@
 
 import statistics
 from dataclasses import dataclass
+from datetime import date
 from typing import Literal
 
 import numpy as np
@@ -39,6 +40,14 @@ class Correct(Command):
     """By default the last confirmation's. 1 removes a correction."""
 
 
+class Confirmed(State):
+    """A confirmation that came to a verdict."""
+
+    day: date
+    """In UTC."""
+    passed: bool
+
+
 class Step(State):
     start: float
     end: float
@@ -57,13 +66,18 @@ class Step(State):
     def ratio(self) -> Uncertain | None:
         return self.oxygen.over(self.fuel) if self.averaged else None
 
+    def is_long_enough(self, settings: ConfirmationSettings) -> bool:
+        return self.end - self.start >= settings.min_duration - 1e-6
+
     def objection(self, settings: ConfirmationSettings) -> str:
         """Why it is not judged."""
-        if self.end - self.start < settings.min_duration - 1e-6:
+        if not self.is_long_enough(settings):
             return "too short"
         if self.averaged < max(1, 0.8 * self.settled):
             return "data missing"
-        return "no sound baseline" if self.flags & NO_BASIS else ""
+        if self.flags & NO_BASIS:
+            return "no sound baseline"
+        return "a sensor is doubted" if self.flags & Flag.DOUBTED.value else ""
 
 
 class Steps(State):
@@ -78,37 +92,46 @@ class Steps(State):
         assert ticks.elapsed is not None
         if not self.open and not lit.any():
             return []
-        ended, sources = [], ticks.sources
+        ended = []
+        sources = ticks.sources
         parts = np.nan_to_num(np.array([split(oxygen.value), split(fuel.value)]))
         sums = np.array([part.parts(sources) for part in (self.open.oxygen, self.open.fuel)] if self.open else [])
-        present, flags = oxygen.present.tolist(), (oxygen.flags | fuel.flags).tolist()
+        present = oxygen.present.tolist()
+        flags = (oxygen.flags | fuel.flags).tolist()
         for index, (now, output) in enumerate(zip(ticks.elapsed.tolist(), fuel.nominal.tolist(), strict=True)):
             step = self.open
             within = step is not None and abs(output * step.ticks / step.level - 1) <= settings.steady_within
             if step and now - step.end >= max(STRAY, 1.5 * ticks.period):
                 step.oxygen, step.fuel = (Uncertain.of(part, sources) for part in sums)
-                ended += [(index, step)] * self.close(settings)
+                if self.close(settings):
+                    ended.append((index, step))
                 step = None
             if step and within:
-                step.level, step.ticks, step.end = step.level + output, step.ticks + 1, now + ticks.period
+                step.level += output
+                step.ticks += 1
+                step.end = now + ticks.period
                 if now - step.start >= settings.settle:
                     step.settled += 1
                     if present[index]:
-                        sums, step.averaged = sums + parts[:, :, index], step.averaged + 1
+                        sums = sums + parts[:, :, index]
+                        step.averaged += 1
                         step.flags |= flags[index]
             elif lit[index] and (not step or step.end - step.start < STRAY):
-                self.open, sums = Step(start=now, end=now + ticks.period, level=output), np.zeros(parts.shape[:2])
+                self.open = Step(start=now, end=now + ticks.period, level=output)
+                sums = np.zeros(parts.shape[:2])
         if self.open:
             self.open.oxygen, self.open.fuel = (Uncertain.of(part, sources) for part in sums)
         return ended
 
     def close(self, settings: ConfirmationSettings) -> bool:
         """Whether the open step was long enough to list."""
-        step, self.open = self.open, None
+        step = self.open
+        self.open = None
         if not step or not _worth_listing(step, settings):
             return False
         self.overflowed |= len(self.done) >= MAX_STEPS
-        self.done += [step] * (not self.overflowed)
+        if not self.overflowed:
+            self.done.append(step)
         return True
 
     def listed(self, settings: ConfirmationSettings) -> list[Step]:
@@ -136,27 +159,32 @@ class Judgement:
     status: str
     ratio: Uncertain | None = None
     """Oxygen over fuel: the mean of the judged steps."""
+    prompt: str = ""
 
 
 def judge(steps: Steps, standard: str, settings: ConfirmationSettings) -> Judgement:
-    limit, listed = limit_of(standard, settings), steps.listed(settings)
+    limit = limit_of(standard, settings)
+    listed = steps.listed(settings)
     ratios = [step.ratio for step in listed if step.ratio and not step.objection(settings)]
     if not ratios:
-        why = f"The last was not judged: {listed[-1].objection(settings)}. " if listed else ""
-        return Judgement("undetermined", f"No burner step counts. {why}Hold each for {settings.min_duration:g} s.")
+        status = "No burner step counts."
+        if listed:
+            status += f" The last was not judged: {listed[-1].objection(settings)}."
+        return Judgement("undetermined", status, prompt=f"Hold each step for {settings.min_duration:g} s.")
     names = {name: None for ratio in ratios for name in ratio.nudges}
     mean = Uncertain(
         value=statistics.fmean(ratio.value for ratio in ratios),
         nudges={name: statistics.fmean(ratio.nudges.get(name, 0.0) for ratio in ratios) for name in names},
     )
     worst = max((ratio.value - 1 for ratio in ratios), key=abs)
+    counted = f"{len(ratios)} steps" if len(ratios) > 1 else "1 step"
     found = (
-        f"Over {len(ratios)} step{'s' * (len(ratios) > 1)} the largest difference from the burner is "
+        f"Over {counted} the largest difference from the burner is "
         f"{100 * worst:+z.1f} %; the limit is {100 * limit:g} % ({standard})."
     )
     if abs(worst) > limit:
-        return Judgement("fail", f"{found} Find the cause, and confirm again.", mean)
-    unjudged = [step for step in listed if step.objection(settings) not in ("", "too short")]
+        return Judgement("fail", found, mean, "Find the cause, and confirm again.")
+    unjudged = [step for step in listed if step.is_long_enough(settings) and step.objection(settings)]
     if unjudged or steps.overflowed:
         why = unjudged[0].objection(settings) if unjudged else f"there are over {MAX_STEPS}"
         return Judgement("undetermined", f"{found} Not every step could be judged: {why}.", mean)

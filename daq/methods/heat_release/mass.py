@@ -23,10 +23,12 @@ class Weighing(State):
     """Both hold the window's ticks before the next."""
 
     def add(self, ticks: Ticks, mass: Signal, hrr: Signal, window: float) -> dict[str, Signal]:
-        size, count = max(1, round(window / ticks.period)), len(ticks)
+        size = max(1, round(window / ticks.period))
+        count = len(ticks)
         masses = np.concatenate((([math.nan] * size + self.masses)[-size:], mass.nominal))
         rates = np.concatenate((([math.nan] * size + self.rates)[-size:], hrr.nominal))
-        self.masses, self.rates = masses[-size:].tolist(), rates[-size:].tolist()
+        self.masses = masses[-size:].tolist()
+        self.rates = rates[-size:].tolist()
         earlier = masses[:count] + ticks.error(TERM, np.nan_to_num(uncertainty(mass.value)))
         loss = derived((earlier - mass.value) / (size * ticks.period), mass)
         loss = loss.flagged(mass.present & ~loss.present, Flag.MISSING)

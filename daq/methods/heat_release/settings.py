@@ -1,11 +1,14 @@
 """The rig file's tables for a heat release station."""
 
 import re
+from datetime import date
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, Strict, model_validator
 
 from daq.methods.burner import FuelName
+from daq.methods.heat_release.rules import CalorimeterRules
+from daq.physics.fuels import FUELS
 from daq.stations import (
     AbsolutePressureInput,
     AreaConstant,
@@ -21,7 +24,7 @@ from daq.stations import (
     TemperatureInput,
 )
 from drivers.errors import InputError
-from drivers.settings import Duration, Fraction, Name, PositiveDuration, Settings, written
+from drivers.settings import Duration, Fraction, Measured, Name, PositiveDuration, Settings, written
 
 AIR = (0.19, 0.22)  # the oxygen that a baseline can have
 MAX_WINDOW = 1000  # ticks of mass that are remembered
@@ -32,9 +35,10 @@ Share = Annotated[Constant, Fixed("1")]
 
 def _spelled(given: object) -> object:
     """`iso9705` and `ASTM E 2067` as Table 6 has them."""
-    return (
-        re.sub(r"^(ASTM|ISO|NFPA)", r"\1 ", re.sub(r"[\s_-]", "", given.upper())) if isinstance(given, str) else given
-    )
+    if not isinstance(given, str):
+        return given
+    joined = re.sub(r"[\s_-]", "", given.upper())
+    return re.sub(r"^(ASTM|ISO|NFPA)", r"\1 ", joined)
 
 
 Standard = Annotated[
@@ -216,11 +220,25 @@ class HeatReleaseSettings(StationSettings):
     baseline: BaselineSettings = written({})
     """The readings with no fire."""
     o2_drift: Fraction = Field(default=written("30 ppm"), ge=0, lt=0.01)
-    """Standard uncertainty of the oxygen analyser's drift since the baseline."""
+    """Standard uncertainty of the oxygen analyser's drift within 30 min of the baseline. It then grows with time."""
+    analyser_pressure: Literal["unknown", "partial", "compensated"] = "unknown"
+    """`partial`: the gases follow `ambient.pressure`, and are corrected. `unknown` puts its change in the budget."""
+    response_time: PositiveDuration = Field(default=written("10 s"), le=120)
+    """Of the analysers with their sample line, from 10 to 90 % of a step."""
+    duct_temperature: TemperatureInput | None = None
+    """For the checks. By default the `temperature` of the station that gives `mass_flow`."""
+    sample_flow: Annotated[Input, Takes("L/min")] | None = None
+    """Through the analysers. There is no heat release while it is too low."""
+    min_sample_flow: Annotated[float, Measured("L/min")] = Field(default=written("0.1 L/min"), ge=0)
+    """Less is too low, whatever the baseline had."""
+    doubt: CalorimeterRules = written({})
+    """The checks' thresholds."""
+    last_confirmed: Annotated[date, Strict(False)] | None = None
+    """The day of a burner confirmation that passed, such as 2025-03-31, where this service has none on record."""
     min_oxygen: Fraction = Field(default=written("10 %"), ge=0.01, lt=0.2)
     """A lower reading is taken for an analyser that is off or on zero gas."""
     carbon_check: bool = True
-    """Whether oxygen that falls by 1 % with next to no CO2 is implausible. Turn it off for burning metals."""
+    """Whether the oxygen is held against the CO2. Turn it off for burning metals."""
     specimen_area: AreaConstant | None = None
     """Gives the results per area."""
     burner: Annotated[BurnerLink, BeforeValidator(_named, json_schema_input_type=str | BurnerLink)] | None = None
@@ -234,6 +252,21 @@ class HeatReleaseSettings(StationSettings):
     smoke: Smoke | None = None
     """A light meter."""
 
+    def implied_inputs(self) -> dict[str, str]:
+        station, _, output = next(iter(self.mass_flow.names), "").partition(".")
+        if self.duct_temperature or output != "mass_flow":
+            return {}
+        return {"duct_temperature": f"{station}.temperature"}
+
+    @property
+    def barometer(self) -> Input | None:
+        return self.ambient.pressure if self.ambient and self.ambient.pressure.names else None
+
+    @property
+    def checks_carbon(self) -> bool:
+        has_carbon = self.fuel not in FUELS or FUELS[self.fuel].carbon > 0
+        return self.carbon_check and self.co2 is not None and has_carbon
+
     @model_validator(mode="after")
     def _is_consistent(self) -> "HeatReleaseSettings":
         if not self.co2 and (self.co or self.h2o or self.baseline.co2):
@@ -245,6 +278,10 @@ class HeatReleaseSettings(StationSettings):
             raise InputError('a confirmation needs the burner: burner = "<its station>".')
         if self.baseline.light and not self.smoke:
             raise InputError("baseline.light needs a light meter. Give smoke, or remove it.")
+        if self.analyser_pressure == "partial" and not self.barometer:
+            raise InputError("a correction for pressure needs a barometer. Give its channel as ambient.pressure.")
+        if self.sample_flow and not self.sample_flow.names:
+            raise InputError("a constant sample_flow shows nothing. Name its channel, or remove it.")
         if self.mass and self.mass_window * self.rate > MAX_WINDOW:
             raise InputError(f"mass_window may span {MAX_WINDOW} ticks. Shorten it, or lower the rate.")
         _within("heat_per_oxygen", self.heat_per_oxygen, 5e6, 40e6, '"13.1 MJ/kg"')

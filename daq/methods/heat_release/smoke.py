@@ -4,11 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from daq.methods.flow.fluctuation import without_fluctuation
 from daq.methods.heat_release.baseline import Baseline, as_read
-from daq.methods.heat_release.settings import HeatReleaseSettings
+from daq.methods.heat_release.settings import HeatReleaseSettings, Smoke
 from daq.physics.air import ideal_density
 from daq.physics.calorimetry import extinction
-from daq.stations import Output, Signal, Ticks, derived
+from daq.stations import Input, Output, Signal, Ticks, derived
 from drivers.quality import Flag
 from drivers.sensors import Response
 
@@ -20,27 +21,41 @@ OUTPUTS = {
 }
 
 
-def measure(
+def transmitted(
     ticks: Ticks, settings: HeatReleaseSettings, baseline: Baseline, sensors: Mapping[str, Response]
-) -> dict[str, Signal]:
-    smoke, given = settings.smoke, settings.baseline.light
+) -> Signal:
+    """The light over that in clear air."""
+    smoke = settings.smoke
     assert smoke
-    share = ticks.exact(1.0)
-    for key, input in (("light", smoke.light), ("reference", smoke.reference)):
-        if not input:
-            continue
-        signal, level = ticks[input], None if given else baseline.levels.get(key)
-        signal = signal.withheld(signal.nominal <= 0, Flag.OVER_RANGE if key == "light" else Flag.IMPLAUSIBLE)
-        relative = signal.value / (as_read(level.mean, input, ticks, sensors) if level else 1.0)
-        flags = share.flags | signal.flags | (0 if given else baseline.flags(key, settings))
-        share = Signal(share.value * relative if key == "light" else share.value / relative, flags)
-    clear = ticks[given].value if given else ticks.exact(1.0).value
-    k = derived(ticks[smoke.factor].value * extinction(clear, share.value, ticks[smoke.path_length].value), share)
-    k = k.withheld(share.nominal < DARKEST * clear[0], Flag.OVER_RANGE)
+
+    def relative(key: str, input: Input, dark: Flag) -> Signal:
+        signal = ticks[input]
+        signal = signal.withheld(signal.nominal <= 0, dark)
+        if settings.baseline.light:
+            return signal
+        level = baseline.levels.get(key)
+        clear = as_read(level.mean, input, ticks, sensors) if level else 1.0
+        return Signal(signal.value / clear, signal.flags | baseline.flags(key, settings))
+
+    share = relative("light", smoke.light, Flag.OVER_RANGE)
+    if smoke.reference:
+        lamp = relative("reference", smoke.reference, Flag.IMPLAUSIBLE)
+        share = derived(share.value / lamp.value, share, lamp)
+    if settings.baseline.light:
+        share = derived(share.value / ticks[settings.baseline.light].value, share)
+    return share
+
+
+def measure(ticks: Ticks, smoke: Smoke, share: Signal, mass_flow: Signal) -> dict[str, Signal]:
+    """`share` is the light that is `transmitted`."""
+    k = derived(ticks[smoke.factor].value * extinction(1.0, share.value, ticks[smoke.path_length].value), share)
+    k = k.withheld(share.nominal < DARKEST, Flag.OVER_RANGE)
     if smoke.volume_flow:
-        flow = ticks[smoke.volume_flow]
+        flow = without_fluctuation(ticks[smoke.volume_flow], ticks)
     else:
         assert smoke.temperature
-        mass, temperature, pressure = ticks[settings.mass_flow], ticks[smoke.temperature], ticks[smoke.pressure]
-        flow = derived(mass.value / ideal_density(pressure.value, temperature.value), mass, temperature, pressure)
+        temperature = ticks[smoke.temperature]
+        pressure = ticks[smoke.pressure]
+        density = ideal_density(pressure.value, temperature.value)
+        flow = derived(mass_flow.value / density, mass_flow, temperature, pressure)
     return {"extinction": k, "smoke_production": derived(np.asarray(k.value * flow.value), k, flow)}

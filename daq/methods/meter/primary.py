@@ -24,18 +24,21 @@ def by_device(
     bore = ticks[settings.bore].value
     diameter = ticks[settings.pipe].value if settings.pipe else bore
     beta = bore / diameter if settings.pipe else 0.0
-    drop, valid = np.abs(dp.value) / pressure.value, settings.reynolds or device.reynolds_range
+    drop = np.abs(dp.value) / pressure.value
+    valid = settings.reynolds or device.reynolds_range
     ideal = meters.ideal_flow(signed_root(dp.value), density.value, bore, beta)
     ideal = ideal * device.expansibility(beta, drop, settings.kappa)
     ideal_reynolds = meters.reynolds_number(ideal, diameter, air.viscosity(temperature.value))
     calibrated = settings.coefficient
     curve = discharge.constant(ticks[calibrated].value) if calibrated else device.coefficient(beta, diameter)
     c = meters.solve(curve, ideal_reynolds, device.equation_range)
-    reynolds, misfit = (c * ideal_reynolds)[0], not calibrated and bool(device.misfits())
+    reynolds = (c * ideal_reynolds)[0]
+    misfit = not calibrated and bool(device.misfits())
     u_c = 0.0 if calibrated and calibrated.u else device.coefficient_uncertainty(reynolds)
     errors = ticks.error("discharge coefficient", u_c)
     errors += ticks.error("expansibility", device.expansibility_uncertainty(drop[0], settings.kappa))
-    errors += ticks.error("extrapolation", meters.extrapolation_uncertainty(reynolds, valid) + MISFIT * misfit)
+    beyond = meters.extrapolation_uncertainty(reynolds, valid)
+    errors += ticks.error("extrapolation", beyond + MISFIT if misfit else beyond)
     flow = derived(c * ideal * (1 + errors), dp, density).withheld(drop[0] >= 1, Flag.IMPLAUSIBLE)
     outside = (reynolds < valid[0]) | (reynolds > valid[1]) | (dp.nominal > device.highest_dp(pressure.nominal))
     outside |= (temperature.nominal < air.VISCOSITY_RANGE[0]) | (temperature.nominal > air.VISCOSITY_RANGE[1])
@@ -45,7 +48,8 @@ def by_device(
 def by_table(settings: MeterSettings, ticks: Ticks, dp: Signal, density: Signal) -> Signal:
     """Straight lines in sqrt(dp) between the points, and the square law beyond them."""
     pressures, flows = np.array(settings.calibration()).T
-    roots, root = np.sqrt(pressures), signed_root(dp.value)
+    roots = np.sqrt(pressures)
+    root = signed_root(dp.value)
     inside = np.clip(np.abs(root), roots[0], roots[-1])
     flow = np.interp(inside, roots, flows) / inside * root
     flow = flow * np.sqrt(density.value / (settings.reference or Conditions()).density)

@@ -4,11 +4,14 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
+from pydantic import Field
 
+from daq.methods.flow.pulsation import Pulsation
 from daq.methods.meter.settings import MeterSettings
-from daq.stations import Input, Signal, State, Ticks, latch, uncertainty
+from daq.stations import FROZEN, RAIL, Input, Noise, Signal, State, Suspicion, Ticks, at_rail, latch, uncertainty
+from drivers.clock import SECOND
 from drivers.errors import InputError
-from drivers.quality import Flag, Floats
+from drivers.quality import Bools, Flag
 from drivers.sensors import Response
 
 SWITCH = (0.78, 0.87)  # of the highest unflagged reading, which lies 3 to 5 % above the range
@@ -16,6 +19,8 @@ SWITCH = (0.78, 0.87)  # of the highest unflagged reading, which lies 3 to 5 % a
 
 class RangeState(State):
     high: bool = False
+    noise: Noise = Field(default_factory=Noise)
+    pulsation: Pulsation = Field(default_factory=Pulsation)
 
 
 def _resolution(input: Input, sensors: Mapping[str, Response]) -> float:
@@ -32,7 +37,10 @@ def _top(input: Input, sensors: Mapping[str, Response]) -> float:
 class Transducers:
     def __init__(self, settings: MeterSettings, sensors: Mapping[str, Response]) -> None:
         assert settings.dp
-        self._wide, self._fine = settings.dp, settings.dp_low
+        self._wide = settings.dp
+        self._fine = settings.dp_low
+        self._sensors = sensors
+        self._rules = settings.doubt
         self._resolutions = [_resolution(input, sensors) for input in (self._wide, self._fine or self._wide)]
         if not self._fine:
             return
@@ -45,16 +53,44 @@ class Transducers:
         if self._up > top:
             raise InputError("switch lies above the range of dp_low.")
 
-    def read(self, ticks: Ticks, state: RangeState) -> Signal:
-        """Flagged `low_flow` where it is too small to resolve."""
-        dp, resolution = ticks[self._wide], np.full(len(ticks), self._resolutions[0])
+    def read(self, ticks: Ticks, state: RangeState) -> tuple[Signal, list[Suspicion]]:
+        """Flagged `low_flow` where it is too small to resolve, `at_least` where clipped, `doubted` where frozen."""
+        dp = ticks[self._wide]
+        use_wide = np.ones(len(ticks), bool)
         if self._fine:
-            dp, resolution = self._choose(dp, ticks[self._fine], state)
-        return dp.flagged(np.abs(dp.nominal) < resolution, Flag.LOW_FLOW).withheld(
-            dp.nominal < -resolution, Flag.REVERSE_FLOW
-        )
+            dp, use_wide = self._choose(dp, ticks[self._fine], state)
+        resolution = np.where(use_wide, *self._resolutions)
+        low = np.abs(dp.nominal) < resolution
+        suspicions = self._examine(ticks, state, use_wide, low)
+        for suspicion in suspicions:
+            dp = dp.flagged(suspicion.active, Flag.AT_LEAST if suspicion.reason is RAIL else Flag.DOUBTED)
+        dp = dp.flagged(low, Flag.LOW_FLOW)
+        return dp.withheld(dp.nominal < -resolution, Flag.REVERSE_FLOW), suspicions
 
-    def _choose(self, wide: Signal, fine: Signal, state: RangeState) -> tuple[Signal, Floats]:
+    def rooted(self, dp: Signal, ticks: Ticks, state: RangeState) -> Signal:
+        """The pressure difference from which to take the root. The wide transducer sees all of a pulsation."""
+        return state.pulsation.rooted(dp, ticks, self._wide, self._resolutions[0])
+
+    def _examine(self, ticks: Ticks, state: RangeState, use_wide: Bools, low: Bools) -> list[Suspicion]:
+        """Of each channel, while it is in use. Many transducers read exactly zero with no flow."""
+        channels = []
+        for input, in_use in ((self._wide, use_wide), (self._fine, ~use_wide)):
+            if input:
+                members = zip(input.members, ticks.each(input), strict=True)
+                channels += [(name, signal.nominal, in_use) for name, signal in members if isinstance(name, str)]
+        if not channels:
+            return []
+        table = np.array([values for _, values, _ in channels])
+        still = state.noise.follow(ticks.time / SECOND, table, self._rules.frozen)
+        suspicions = []
+        for row, (name, values, in_use) in enumerate(channels):
+            clipped = at_rail(values, self._sensors.get(name), self._rules.rail)
+            suspicions.append(Suspicion(name, RAIL, clipped & in_use))
+            suspicions.append(Suspicion(name, FROZEN, still.frozen[row] & in_use & ~clipped & ~low, still.lasted[row]))
+        return suspicions
+
+    def _choose(self, wide: Signal, fine: Signal, state: RangeState) -> tuple[Signal, Bools]:
+        """Returns the pressure difference, and where it is the wide transducer's."""
         sound = fine.present & (fine.flags == 0)
         # A fine transducer with a loose tube reads low for ever, so the wide one can contradict it.
         tolerance = 4 * uncertainty(wide.value - fine.value) + self._resolutions[0] + 0.1 * self._up
@@ -65,5 +101,4 @@ class Transducers:
         use_wide = (high & (wide.present | ~sound)) | (apart & (wide.nominal > fine.nominal))
         dp = Signal(np.where(use_wide, wide.value, fine.value), np.where(use_wide, wide.flags, fine.flags))
         alone = (sound & ~wide.present) | (~sound & (wide.nominal < self._down))
-        resolution = np.where(use_wide, *self._resolutions)
-        return dp.flagged(alone, Flag.DEGRADED).flagged(apart, Flag.DISAGREEMENT), resolution
+        return dp.flagged(alone, Flag.DEGRADED).flagged(apart, Flag.DISAGREEMENT), use_wide

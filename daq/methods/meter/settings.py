@@ -17,6 +17,7 @@ from daq.stations import (
     LengthConstant,
     MassFlowInput,
     PressureInput,
+    SignalRules,
     StationSettings,
     Takes,
     TemperatureInput,
@@ -129,6 +130,10 @@ class MeterSettings(StationSettings):
     """The mass flows to add, such as `["small.mass_flow", "large.mass_flow"]`."""
     specimen: Specimen | None = None
     """Gives the air velocity in the specimen."""
+    zero_drift: Pressure | None = Field(default=None, gt=0)
+    """Standard uncertainty of the transducer's zero during a test."""
+    doubt: SignalRules = written({})
+    """When the pressure difference is doubted."""
 
     @field_validator("altitude")
     @classmethod

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from daq.methods.pitot.settings import DEFAULT_SIGMA, Baseline, RatioSettings
-from daq.stations import Command, CommandRefused, Moments, State, running_total
+from daq.stations import Command, CommandRefused, Moments, State
 from drivers.errors import suggest
 from drivers.quality import Floats
 from drivers.settings import Name, PositiveDuration, written
@@ -40,14 +40,17 @@ class Scatter(State):
     partial: float = 0.0
 
     def add(self, ratios: Floats, period: float) -> None:
-        ratios, size = ratios[np.isfinite(ratios)], max(1, round(MEAN_OVER / period))
-        while len(ratios):
-            piece, ratios = np.split(ratios, [size - self.samples.count % size])
-            self.samples.add(piece)
-            self.partial = float(running_total(self.partial, piece)[-1])
-            if self.samples.count % size == 0:
-                self.means.add(np.array([self.partial / size]))
-                self.partial = 0.0
+        size = max(1, round(MEAN_OVER / period))
+        count = self.samples.count
+        partial = self.partial
+        for ratio in filter(math.isfinite, ratios.tolist()):
+            partial += ratio
+            count += 1
+            if count % size == 0:
+                self.means.add(np.array([partial / size]))
+                partial = 0.0
+        self.partial = partial
+        self.samples.add(ratios)
 
 
 class Lesson(State):
@@ -77,7 +80,8 @@ class Baselines(State):
         known = self.all(settings)
         if command.name not in known:
             raise CommandRefused(f"there is no baseline {command.name!r}. {suggest(command.name, known)}")
-        self.selected, self.lesson = command.name, None
+        self.selected = command.name
+        self.lesson = None
         return f"The ratio baseline is {command.name}: {known[command.name].baseline:.3f}."
 
     def begin(self, command: LearnBaseline, settings: RatioSettings, period: float) -> str:
@@ -98,11 +102,13 @@ class Baselines(State):
         lesson.left -= len(ratios)
         if lesson.left:
             return None
-        self.lesson, mean = None, lesson.scatter.samples.mean
+        self.lesson = None
+        mean = lesson.scatter.samples.mean
         if mean is None or lesson.scatter.samples.count < 0.8 * lesson.ticks:
             return f"Baseline {lesson.name} was not learned: both probes need a flow that they can resolve."
         sigma = max(DEFAULT_SIGMA, lesson.scatter.means.deviation or 0.0)
         if not HEALTHY[0] < mean < HEALTHY[1] or sigma > 0.05:
             return f"Baseline {lesson.name} was not learned: {mean:.3f} +/- {sigma:.3f} is no healthy ratio."
-        self.learned[lesson.name], self.selected = (mean, sigma), lesson.name
+        self.learned[lesson.name] = (mean, sigma)
+        self.selected = lesson.name
         return f"The ratio baseline is {lesson.name}: {mean:.3f} +/- {sigma:.3f}."

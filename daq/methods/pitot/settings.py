@@ -71,6 +71,8 @@ class RatioSettings(Settings):
     """The alarm is raised when the departure beyond the allowance, times its duration, reaches this."""
     min_dp: Pressure | None = Field(default=None, gt=0)
     """Below this the transducers cannot resolve the flow. By default 0.1 % of the span or 5 u, or else 1 Pa."""
+    carry_on: bool = True
+    """Whether to leave out a probe that the data show to be at fault. Otherwise the uncertainty widens over both."""
 
     def given(self) -> dict[str, Baseline]:
         default = {"default": Baseline(baseline=self.baseline, sigma=self.sigma)} if self.baseline else {}
@@ -106,6 +108,10 @@ class PitotSettings(StationSettings):
     """Relative standard uncertainty of the velocity profile, in place of the one that the ratio gives."""
     heated_above: Annotated[float, Measured("degC", positive=True)] = written("50 degC")
     """A run's ratio is reported apart for gas below and above this temperature."""
+    zero_drift: Pressure | None = Field(default=None, gt=0)
+    """Standard uncertainty of the transducers' zero during a test. It is taken to be common to them."""
+    coldest: Annotated[float, Measured("degC", positive=True)] = written("-30 degC")
+    """Colder gas is doubted: a reversed thermocouple reads so in a fire."""
 
     @field_validator("diameter", mode="before")
     @classmethod

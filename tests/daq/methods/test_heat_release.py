@@ -230,7 +230,7 @@ def test_a_gap_is_left_out_and_reported():
     given["flow"][80:90] = np.nan
     frames, summary = run(hood(), given)
     assert frames[79]["flags"] == {}
-    assert frames[-1]["flags"]["total_heat"] == frames[-1]["flags"]["peak_hrr"] == ["incomplete"]
+    assert frames[-1]["flags"]["total_heat"] == frames[-1]["flags"]["peak_hrr"] == ["incomplete", "at_least"]
     assert summary.data["total_heat"] == pytest.approx(WITH_CO * 49.5 / 1e3, rel=1e-4)
     assert summary.tables[0].rows[0][:3] == [20, 10, pytest.approx(WITH_CO * 10 / 1e3, rel=1e-4)]
     assert "10 s missing" in summary.status
@@ -260,7 +260,7 @@ def test_a_restart_keeps_baseline_and_total_and_reports_its_gap_even_with_a_chan
     frame = frame_at(after, 120)
     assert frame["values"]["total_heat"] == pytest.approx(WITH_CO * 49.5 / 1e3, rel=1e-4)
     assert frame["u"]["total_heat"] / frame["values"]["total_heat"] == pytest.approx(0.029, abs=0.002)
-    assert frame["flags"]["total_heat"] == ["incomplete"]
+    assert frame["flags"]["total_heat"] == ["incomplete", "at_least"]
     assert after.runners["fire"].summary().data["gaps"] == [{"start": 21, "seconds": 10}]
 
 

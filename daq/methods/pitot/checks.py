@@ -1,0 +1,42 @@
+"""What a pitot station has checked of itself, and what its rig keeps it from checking."""
+
+from daq.methods.pitot import reasons
+from daq.methods.pitot.probes import ProbeFlow, ProbeModel
+from daq.methods.pitot.settings import PitotSettings
+from daq.methods.pitot.state import PitotState
+from daq.stations import Check, Suspicion
+
+
+def too_cold(probes: list[ProbeModel], flows: list[ProbeFlow]) -> list[Suspicion]:
+    found = {}
+    for model, flow in zip(probes, flows, strict=True):
+        if flow.too_cold:
+            channel = ", ".join(model.probe.temperature.names) or model.name
+            found[channel] = Suspicion(channel, reasons.TOO_COLD, flow.temperature.nominal < model.station.coldest)
+    return list(found.values())
+
+
+def of_ratio(settings: PitotSettings, state: PitotState) -> Check:
+    if len(settings.probes) < 2:
+        text = "There is one probe, so one that plugs or leaks cannot be told from a change of the fan."
+        return Check(name="probe_ratio", outcome="impossible", text=text)
+    if state.run.alarmed:
+        text = "The probes' ratio left its healthy value."
+        return Check(name="probe_ratio", outcome="failed", text=text)
+    if not state.baselines.active(settings.ratio):
+        text = "The probes' ratio has no baseline, so a probe that was faulty from the start is not seen."
+        return Check(name="probe_ratio", outcome="not_made", text=text)
+    if not state.run.whole.samples.count:
+        text = "The two probes gave no ratio in this run."
+        return Check(name="probe_ratio", outcome="not_made", text=text)
+    return Check(name="probe_ratio", outcome="passed", text="The probes' ratio stayed at its baseline.")
+
+
+def of_zero_drift(settings: PitotSettings) -> Check:
+    if settings.zero_drift:
+        text = f"The uncertainty allows for a drift of the transducers' zero, with u = {settings.zero_drift:.3g} Pa."
+        return Check(name="zero_drift", outcome="passed", text=text)
+    text = (
+        "The rig gives no `zero_drift`, so the uncertainty holds a drift of the transducers' zero only if it is found."
+    )
+    return Check(name="zero_drift", outcome="impossible", text=text)

@@ -1,0 +1,107 @@
+"""Finds which of two probes has moved their ratio: the one whose flow changed while the other's held.
+
+Flows and densities are natural logarithms here, so that differences are relative changes.
+"""
+
+import math
+from dataclasses import dataclass, field
+from itertools import combinations
+
+from daq.methods.flow.trends import beyond_fan, weight
+
+TIME_CONSTANTS = (2.0, 10.0, 50.0, 250.0, 1250.0)  # seconds; each mean is held against every slower one
+PAIRS = sorted(combinations(range(len(TIME_CONSTANTS)), 2), key=lambda pair: pair[1])  # the most recent first
+WANDER = 0.004  # of a sound ratio, however long the mean
+CLEAR = 5  # deviations by which a move must stand out from the noise
+UNMISTAKABLE = 10
+HELD = 0.25  # of the ratio's move: a probe that has moved by less has held
+FAN_STEP = 0.03
+
+
+@dataclass(frozen=True)
+class Move:
+    probe: int | None
+    """None where the data cannot tell."""
+    size: float
+    """The probe's change."""
+    ratio: float
+    """Where it has left the ratio."""
+
+
+@dataclass(slots=True)
+class Means:
+    a: float
+    b: float
+    density: float
+    variance: float = 1.0
+    """As a share of one reading's."""
+
+
+@dataclass(slots=True)
+class Moves:
+    """Running means of both flows since the last move, from quick to slow."""
+
+    means: list[Means] = field(default_factory=list)
+    count: int = 0
+
+    def add(self, a: float, b: float, density: float, seconds: float) -> None:
+        self.count += 1
+        if not self.means:
+            self.means = [Means(a, b, density) for _ in TIME_CONSTANTS]
+        for mean, time_constant in zip(self.means, TIME_CONSTANTS, strict=True):
+            share = max(1 / self.count, weight(seconds, time_constant))
+            mean.a += (a - mean.a) * share
+            mean.b += (b - mean.b) * share
+            mean.density += (density - mean.density) * share
+            mean.variance = mean.variance * (1 - share) ** 2 + share**2
+
+    def find(self, scatter: float, stirring: bool) -> Move | None:
+        """A move that stands out from `scatter`, the deviation of one reading. The means then start again from it."""
+        unexplained = None
+        for quicker, slower in PAIRS:
+            now = self.means[quicker]
+            then = self.means[slower]
+            a = now.a - then.a
+            b = now.b - then.b
+            density = now.density - then.density
+            noise = math.hypot(scatter * math.sqrt(now.variance + then.variance), WANDER)
+            if stirring and abs(a - b) > CLEAR * noise:
+                probe = _mover(a, b, density)
+                if probe is not None:
+                    return self._restart(now, probe, b - a if probe else a - b)
+                if abs(a - b) > UNMISTAKABLE * noise:
+                    unexplained = unexplained or now
+            if _fan_has_moved(a, b, density, max(FAN_STEP, CLEAR * noise)):
+                return self._restart(now)
+        if unexplained:
+            return self._restart(unexplained)
+        return None
+
+    def _restart(self, now: Means, probe: int | None = None, size: float = 0.0) -> Move:
+        """From the mean that showed the move, so that the moves of one fault add up to its size."""
+        self.means = [Means(now.a, now.b, now.density, now.variance) for _ in TIME_CONSTANTS]
+        self.count = round(1 / now.variance)
+        return Move(probe, size, now.a - now.b)
+
+
+def _fan_has_moved(a: float, b: float, density: float, least: float) -> bool:
+    if a * b <= 0 or min(abs(a), abs(b)) <= least:
+        return False
+    return min(abs(beyond_fan(a, density)), abs(beyond_fan(b, density))) > least
+
+
+def _mover(a: float, b: float, density: float) -> int | None:
+    tolerance = HELD * abs(a - b)
+    a_held = abs(beyond_fan(a, density)) < tolerance
+    b_held = abs(beyond_fan(b, density)) < tolerance
+    if a_held != b_held:
+        return 1 if a_held else 0
+    # The fire may explain either. But soot and leaks make a probe read low, so it is enough that the higher
+    # one did just what a fan does.
+    higher = max(a, b)
+    lower = min(a, b)
+    kept_mass_flow = abs(higher) < tolerance
+    kept_volume_flow = abs(higher - density) < tolerance <= abs(lower)
+    if kept_mass_flow or kept_volume_flow:
+        return 0 if a < b else 1
+    return None

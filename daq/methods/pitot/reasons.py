@@ -1,0 +1,43 @@
+"""Why a probe is doubted, and the sentences of the ratio alarm."""
+
+from daq.methods.pitot.suspect import Evidence
+from daq.stations import Reason
+
+FLAT = Reason(
+    "probe_flat",
+    "has gone flat while the other probe has not, and is left out",
+    "Look for a plugged tube or a closed valve.",
+)
+FELL = Reason("probe_fell", "fell while the other probe held, and is left out", "Look for soot or a leak.")
+ROSE = Reason(
+    "probe_rose", "rose while the other probe held, and is left out", "Look for a plugged port or a zero shift."
+)
+PARTED = Reason(
+    "probes_parted",
+    "disagrees with the other probe, and the data cannot tell which is right",
+    "Check both and the baseline, and exclude the faulty one.",
+)
+BOTH_MOVED = Reason(
+    "probes_moved",
+    "moved by itself, and so did the other probe",
+    "Blow both clear. If they are sound, trust both.",
+)
+TOO_COLD = Reason("too_cold", "reads far colder than any room", "Check whether the thermocouple is reversed.")
+
+
+def against(evidence: Evidence) -> Reason:
+    """Of the probe that the evidence names."""
+    assert evidence.probe is not None
+    if evidence.flat:
+        return FLAT
+    return FELL if evidence.moved[evidence.probe] < 0 else ROSE
+
+
+def cause(evidence: Evidence, names: list[str]) -> str:
+    if evidence.probe is None:
+        return "The data cannot tell yet which probe moved: check both, and that the baseline suits this hood."
+    name = names[evidence.probe]
+    reason = against(evidence)
+    if reason is FLAT:
+        return f"Probe {name}'s signal has gone flat. {reason.advice}"
+    return f"Probe {name} {'fell' if reason is FELL else 'rose'} while the other held. {reason.advice}"

@@ -1,0 +1,162 @@
+"""Weighs the evidence against each of two probes, second by second, and names the one at fault if it can."""
+
+import math
+from dataclasses import dataclass, field
+
+from daq.methods.flow.fluctuation import FEWEST, WINDOW, Fluctuation
+from daq.methods.pitot.moves import Move, Moves
+
+FAINTEST = 0.1  # of the other probe's flow; a probe that reads less counts as this, so that it has a logarithm
+QUIET = 0.15  # of a probe's usual turbulence
+NOISELESS = 5e-4  # a probe with less turbulence than this has none to lose
+FLAT = 12.0  # the score of a flat signal. A second adds at most 4, and takes at most 2 away.
+BOTH_MOVED = 0.05
+LASTING = 60.0  # seconds; a shorter departure may be one probe's slower tubes, as the fan changes
+
+
+@dataclass(slots=True)
+class Turbulence:
+    """A probe's scatter, which it loses when its tubes close or its transducer freezes."""
+
+    usual: Fluctuation = field(default_factory=Fluctuation)
+    score: float = 0.0
+    lost: bool = False
+
+    def add(self, level: float, expected: float, learning: bool) -> None:
+        bend = self.usual.bend(level)
+        if expected > NOISELESS:
+            quietness = math.log(QUIET * expected / max(bend, 1e-12))
+            self.score = min(FLAT, max(0.0, self.score + min(4.0, max(-2.0, quietness))))
+        else:
+            self.score = 0.0
+        self.lost = self.score >= FLAT or (self.lost and self.score > 0)
+        if learning and not self.lost:
+            self.usual.learn(bend)
+
+
+@dataclass(slots=True)
+class Second:
+    """Sums over the ticks of one second."""
+
+    a: float = 0.0
+    b: float = 0.0
+    density: float = 0.0
+    ticks: int = 0
+
+
+@dataclass(slots=True)
+class Evidence:
+    probe: int | None = None
+    """The one at fault."""
+    flat: bool = False
+    """Whether it has lost its turbulence."""
+    moved: list[float] = field(default_factory=lambda: [0.0, 0.0])
+    """By how much each probe was seen to move alone, as a logarithm."""
+    unexplained: float = 0.0
+    """What these leave of the ratio's departure."""
+    seconds: float = 0.0
+    """For how long the ratio has been out."""
+    both: bool = False
+    """Whether the ratio came back only because the second probe followed the first."""
+    second: Second = field(default_factory=Second)
+    moves: Moves = field(default_factory=Moves)
+    turbulence: list[Turbulence] = field(default_factory=lambda: [Turbulence(), Turbulence()])
+    ratio: Fluctuation = field(default_factory=Fluctuation)
+    """Of the healthy ratio."""
+
+    def gather(self, a: float, b: float, density: float, period: float) -> bool:
+        """Take in a tick's mass flows. Returns whether a second is complete, and can be weighed."""
+        second = self.second
+        second.a += a
+        second.b += b
+        second.density += density
+        second.ticks += 1
+        return second.ticks * period > 1 - period / 2
+
+    def weigh(self, period: float, baseline: float, *, stirring: bool, parted: bool) -> None:
+        second = self.second
+        self.second = Second()
+        if second.a + second.b == 0:
+            return
+        a, b = _levels(second)
+        seconds = second.ticks * period
+        scatter = self._follow_noise(a, b, parted)
+        if parted:
+            self.seconds += seconds
+        if not stirring:
+            self._settle()
+        if stirring and self._blame_flat(a - b - math.log(baseline)):
+            return
+        self.moves.add(a, b, math.log(second.density / second.ticks), seconds)
+        watching = (stirring or self.both) and len(self.ratio.bends) >= FEWEST
+        move = self.moves.find(scatter, watching)
+        if move and watching:
+            self._blame(move, move.ratio - math.log(baseline))
+
+    def _follow_noise(self, a: float, b: float, parted: bool) -> float:
+        """Returns the largest healthy scatter, of either probe or of their ratio."""
+        learning = not parted or len(self.ratio.bends) < WINDOW / 2
+        usual = [each.usual.deviation for each in self.turbulence]
+        self.turbulence[0].add(a, min(usual), learning)
+        self.turbulence[1].add(b, min(usual), learning)
+        bend = self.ratio.bend(a - b)
+        if learning:
+            self.ratio.learn(bend)
+        return max(self.ratio.deviation, *(each.usual.deviation for each in self.turbulence))
+
+    def _settle(self) -> None:
+        """The ratio is at its baseline, so the probes are taken back, unless both are known to have moved."""
+        first, second = self.moved
+        followed = first * second > 0 and min(abs(first), abs(second)) > BOTH_MOVED
+        self.both = followed and (self.both or self.seconds > LASTING)
+        if self.seconds:
+            self.moves = Moves()
+        if not self.both:
+            self.moved = [0.0, 0.0]
+        self.probe = None
+        self.flat = False
+        self.unexplained = 0.0
+        self.seconds = 0.0
+
+    def _blame_flat(self, departure: float) -> bool:
+        """A flat signal holds whatever the fan does, so it would put the blame for any move on the sound probe."""
+        for probe, sign in ((0, 1), (1, -1)):
+            if self.turbulence[probe].lost and self.turbulence[1 - probe].score < FLAT / 2:
+                if self.probe != probe:
+                    self.moved[1 - probe] = 0.0
+                self.moved[probe] = sign * departure
+                self.probe = probe
+                self.flat = True
+                self.unexplained = 0.0
+                self.moves = Moves()
+                return True
+        return False
+
+    def _blame(self, move: Move, departure: float) -> None:
+        if move.probe is not None:
+            self.moved[move.probe] += move.size
+        self.unexplained = departure - (self.moved[0] - self.moved[1])
+        if self.probe is not None and move.probe == self.probe:
+            return
+        before = self.probe
+        self.probe = None
+        for probe in (0, 1):
+            if abs(self.moved[probe]) > 2 * abs(self.moved[1 - probe]) + abs(self.unexplained):
+                self.probe = probe
+        self.flat = self.flat and self.probe == before
+
+    def drift(self, left_out: int | None, allowance: float) -> float:
+        """The relative error that the probes in use were seen to take on, or may have."""
+        if left_out is None:
+            return abs(math.expm1(-sum(self.moved) / 2))
+        if left_out != self.probe:
+            return 0.0
+        return abs(math.expm1(-self.moved[1 - left_out])) + math.expm1(max(0.0, abs(self.unexplained) - allowance))
+
+
+def _levels(second: Second) -> tuple[float, float]:
+    """The logarithms of the two flows, in the direction of the larger."""
+    direction = math.copysign(1 / second.ticks, second.a + second.b)
+    a = second.a * direction
+    b = second.b * direction
+    return math.log(max(a, FAINTEST * b)), math.log(max(b, FAINTEST * a))
