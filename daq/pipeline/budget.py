@@ -20,15 +20,20 @@ class Budget:
         """The count of ticks, the value's squares, then each source's variance."""
 
     def add(self, value: Floats, in_run: bool) -> None:
-        present = np.isfinite(value).all(axis=0)
-        if value.ndim < 2 or not present.any():
+        if np.count_nonzero(np.isfinite(value)) < value.size:
+            value = value[:, np.isfinite(value).all(axis=0)]
+        if not value.size:
             return
-        value = value[:, present] / self._scale
-        squares = np.square(np.vstack((value[:1], (value[1:] - value[0]) / NUDGE)))
+        parts = value / self._scale
+        parts[1:] -= parts[0]
+        parts[1:] /= NUDGE
+        squares = parts * parts
         self._latest = squares[:, -1]
         if in_run:
-            steps = np.vstack((np.ones(squares.shape[1]), squares))
-            self.sums = np.column_stack((self.sums, steps)).cumsum(axis=1)[:, -1]
+            squares = squares.copy()
+            squares[:, 0] += self.sums[1:]
+            self.sums[1:] = squares.cumsum(axis=1)[:, -1]
+            self.sums[0] += squares.shape[1]
 
     def restore(self, sums: list[float] | None, sources: Sequence[str]) -> None:
         """Take up stored sums. Sources go by name, so that a changed rig or method keeps those that it still has."""

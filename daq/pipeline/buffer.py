@@ -92,11 +92,23 @@ class Buffer:
         means, _ = _means(roots, self.flags[row : row + 1, span], first - span.start, last + 1 - span.start)
         return np.asarray(means[0])
 
+    def _only_sample(self, end: int, horizon: int, period: int, fresh: int) -> int | None:
+        """Its column, if one fresh sample stands for a tick. That is the usual case live, and far cheaper."""
+        time = self.time
+        seen = min(time.searchsorted(end, "right"), self.arrived.searchsorted(horizon, "right"))
+        if not seen or end - time[seen - 1] > max(fresh, period - 1):
+            return None
+        if seen > 1 and time[seen - 2] > end - period:
+            return None
+        return self._start + int(seen) - 1
+
     def align(self, rows: Ints | slice, ends: Ints, horizon: Ints, period: int, fresh: int) -> tuple[Floats, Ints]:
         """Per end, the mean over (end - period, end]; with no sample there, the latest while it is fresh.
 
         Only samples that had arrived by `horizon` count, so that replay sees what the live service saw.
         """
+        if len(ends) == 1 and (column := self._only_sample(int(ends[0]), int(horizon[0]), period, fresh)) is not None:
+            return self._values[rows, column, None].copy(), self._flags[rows, column, None].copy()
         if not len(self):
             shape = (len(self._values[rows, 0]), len(ends))
             return np.full(shape, np.nan), np.full(shape, Flag.STALE.value)

@@ -34,7 +34,7 @@ class ChannelFaults:
         """By row, for each active alarm."""
 
     def watch(self, new: RawBlock, values: Floats, flags: Ints) -> None:
-        if not self.last_bad and not flags.any():
+        if not self.last_bad and not np.count_nonzero(flags):
             return
         failed = np.isnan(values) & (flags & self._faults != 0)
         bad = failed | (flags & DOUBTS != 0)

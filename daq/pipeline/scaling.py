@@ -21,7 +21,7 @@ class Uncertainties:
     def __init__(self, responses: Sequence[Response]) -> None:
         terms = [response.accuracy for response in responses]
         self.known = any(term.known for term in terms)
-        self._absolute = _column([t.absolute for t in terms])
+        self._absolute_squared = np.square(_column([t.absolute for t in terms]))
         self._floor = _column([t.floor for t in terms])
         self._relative = _column([t.relative for t in terms])
         self._origin = _column([t.origin for t in terms])
@@ -32,7 +32,7 @@ class Uncertainties:
         varying = np.maximum(self._floor, self._relative * np.abs(values + self._origin))
         for intercept, slope in self._lines:
             varying = np.maximum(varying, intercept + slope * values)
-        return np.asarray(np.sqrt(self._absolute * self._absolute + varying * varying))
+        return np.asarray(np.sqrt(self._absolute_squared + varying * varying))
 
 
 class Scaler:
@@ -65,7 +65,7 @@ class Scaler:
 
     def scale(self, raw: Floats, flags: Ints) -> tuple[Floats, Ints]:
         values = raw * self._gain + self._offset
-        if not ((raw > self._inner[0]) & (raw < self._inner[1])).all():
+        if np.count_nonzero((raw > self._inner[0]) & (raw < self._inner[1])) < raw.size:
             finite = np.isfinite(raw)
             low = finite & (raw <= self._usable[0])
             high = finite & (raw >= self._usable[1])
@@ -85,7 +85,7 @@ class Scaler:
 
 def _through(curve: Curve, signal: Floats, flags: Ints) -> tuple[Floats, Ints]:
     values = curve(signal)
-    if (lost := np.isnan(values)).any():
+    if np.count_nonzero(lost := np.isnan(values)):
         flags = (
             flags
             | flag_where(lost & (signal > 0), Flag.OVER_RANGE)

@@ -44,6 +44,7 @@ class StationFrames:
         self.names = tuple(outputs)
         units = [unit(output.unit) for output in outputs.values()]
         self._scale = np.array([[each.scale] for each in units])
+        self._nudged_scale = NUDGE * self._scale
         self._offset = np.array([[each.offset] for each in units])
         self.budgets = {
             key: Budget(inputs.sources, unit(output.unit).scale) for key, output in outputs.items() if output.budget
@@ -75,14 +76,15 @@ class StationFrames:
         noticed = time + self._inputs.lag
         values = computed.stack[:, 0]
         nudges = computed.stack - computed.stack[:, :1]
-        if not np.isfinite(nudges).all():
+        if np.count_nonzero(np.isfinite(nudges)) < nudges.size:
             missing = ~np.isfinite(values)
             values[missing] = np.nan
             unexplained = flags & ~(Flag.GAP | Flag.PROVISIONAL).value == 0
             flags |= flag_where(missing & unexplained, Flag.UNDEFINED)
-        u = np.sqrt(np.square(nudges).cumsum(axis=1)[:, -1]) / (NUDGE * self._scale)
+        u = np.sqrt(np.square(nudges).cumsum(axis=1)[:, -1]) / self._nudged_scale
+        u[(u == 0) | (u == np.inf)] = np.nan
         published = (values - self._offset) / self._scale
-        emit(time, published, np.where((u > 0) & (u < np.inf), u, np.nan), flags)
+        emit(time, published, u, flags)
         for row, watch in self.watches:
             watch(time, noticed, published[row])
         for name, budget in self.budgets.items():
@@ -107,7 +109,7 @@ class StationFrames:
                 raise LookupError(f"the alarm {key} is not among those that alarms() declares")
             previous = self._board.states[name].code
             states = np.where(condition.suppressed, SUPPRESSED, condition.active)
-            if (states == previous).all():
+            if not np.count_nonzero(states != previous):
                 continue
             for index in np.diff(states, prepend=previous).nonzero()[0].tolist():
                 text = condition.message if isinstance(condition.message, str) else condition.message(index)
@@ -121,7 +123,9 @@ class StationFrames:
 
 def _for_downstream(values: Floats, nudges: Floats) -> Floats:
     """The values above their nudges. Every row is missing where the value is, so that means skip the same ticks."""
-    kept = np.where(np.isfinite(nudges), nudges, 0.0)
-    kept[:, np.isnan(values)] = np.nan
+    kept = nudges.copy()
+    if np.count_nonzero(unknown := ~np.isfinite(nudges)):
+        kept[unknown] = 0.0
+        kept[:, np.isnan(values)] = np.nan
     kept[0] = values
     return kept

@@ -31,6 +31,10 @@ class Run:
 
 def elapsed(runs: list[Run], time: Ints) -> Floats:
     """Seconds into its run for each time; NaN outside any."""
+    if len(time) == 1:  # the usual case live, and far cheaper
+        moment = int(time[0])
+        starts = [run.start for run in runs if run.start <= moment and (run.stop is None or moment <= run.stop)]
+        return np.array([(moment - starts[-1]) / SECOND if starts else np.nan])
     result = np.full(len(time), np.nan)
     for run in runs:
         inside = time >= run.start
