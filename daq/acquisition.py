@@ -50,9 +50,7 @@ def require_devices(rig: Rig) -> None:
 
 
 class Acquisition:
-    """`pipeline` is one that was recovered from the recording. Without it, nothing has happened before."""
-
-    def __init__(self, rig: Rig, clock: Clock | None = None, pipeline: Pipeline | None = None) -> None:
+    def __init__(self, rig: Rig, clock: Clock | None = None) -> None:
         require_devices(rig)
         self.clock = clock or Clock()
         self.listeners: list[Listener] = []
@@ -62,7 +60,7 @@ class Acquisition:
         """Carries out the command `reload`, given who gave it."""
         self.restarting = False
         """While a reload is under way, a command could not be recorded."""
-        self.take_up(pipeline or Pipeline(rig, self.clock.now(), boot=secrets.token_hex(6)))
+        self.take_up(Pipeline(rig, self.clock.now(), boot=secrets.token_hex(6)))
 
     def take_up(self, pipeline: Pipeline) -> None:
         """Go on with another pipeline and its rig. The jobs must have been stopped, and are to be started anew."""

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from daq.archive import open_recording, revised
 from daq.export import Contents
 from daq.export.contents import Series
 from daq.export.recorded import Recorded
 from daq.export.summaries import summaries_in
 from daq.importers import ReadOptions, open_table
 from daq.pipeline import FrameBlock, Results
-from daq.recording import Recording
 from daq.replay import FileReplay, RecordingReplay
 from daq.rig import Rig, load_rig
 from daq.stations.display import Summary
@@ -118,7 +118,8 @@ class RunData(Mapping[str, Trace]):
                 if series.name in block.names:
                     row = block.names.index(series.name)
                     u = np.full(len(block), np.nan) if block.u is None else block.u[row].copy()
-                    values, flags = block.values[row].copy(), block.flags[row].copy()  # so that the block can go
+                    values = block.values[row].copy()  # so that the block can go
+                    flags = block.flags[row].copy()
                     parts.append((block.time / SECOND, block.elapsed, values, u, flags))
         time, *others = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
         order = time.argsort(kind="stable")
@@ -127,21 +128,28 @@ class RunData(Mapping[str, Trace]):
 
 def list_runs(folder: File) -> list[str]:
     """The ids of a recording's runs, oldest first."""
-    return [run.id for run in Recording(folder).runs()]
+    return [run.id for run in open_recording(folder).runs()]
 
 
-def open_run(folder: File, run: str = "last", *, raw: bool = False) -> RunData:
-    """A run as it was recorded; with `raw`, its samples before scaling. A trace is read when it is asked for."""
-    recorded = Recorded(recording := Recording(folder), run, raw)
+def open_run(folder: File, run: str = "last", *, raw: bool = False, revision: int | None = None) -> RunData:
+    """A run's values; with `raw`, its samples before scaling. A trace is read when it is asked for.
+
+    `folder` may be a pack. `revision` 0 is the run as it was recorded, and the newest is the default.
+    """
+    recording = revised(open_recording(folder), run, revision).recording
+    recorded = Recorded(recording, run, raw)
     journal = Results([], list(recording.alarms(recorded.start, recorded.stop)), list(recorded.events()))
     return RunData(
         recorded.contents, recorded.reached(journal), recorded.notes, lambda source: recorded.blocks([source])
     )
 
 
-def replay_run(folder: File, run: str = "last", *, rig: Rig | File | None = None) -> RunData:
+def replay_run(
+    folder: File, run: str = "last", *, rig: Rig | File | None = None, revision: int | None = None
+) -> RunData:
     """A run computed again from its raw samples, with a corrected rig or with its own."""
-    return _collected(RecordingReplay(Recording(folder), None if rig is None else _loaded(rig), run))
+    recording = revised(open_recording(folder), run, revision).recording
+    return _collected(RecordingReplay(recording, None if rig is None else _loaded(rig), run))
 
 
 def replay_table(

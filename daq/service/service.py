@@ -7,9 +7,8 @@ from contextlib import AsyncExitStack
 from functools import partial
 from typing import Self
 
-from daq.acquisition import Acquisition, require_devices
+from daq.acquisition import Acquisition
 from daq.outputs import running_outputs
-from daq.pipeline import Pipeline
 from daq.recording.lock import claimed
 from daq.recording.recorder import Recorder
 from daq.recording.recovery import recover
@@ -17,7 +16,7 @@ from daq.rig import Rig
 from daq.service.reload import Reloader
 from daq.service.supervisor import supervised
 from daq.web import Simulator, serve_web
-from drivers.clock import Clock
+from drivers.clock import Clock, PcClock
 from drivers.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -33,14 +32,12 @@ class Service:
     With `simulator`, the dashboard has buttons that inject faults.
     """
 
-    acquisition: Acquisition
     broker_url: str
     web_url: str
 
     def __init__(self, rig: Rig, clock: Clock | None = None, *, simulator: Simulator | None = None) -> None:
-        require_devices(rig)
         self.rig = rig
-        self._clock = clock or Clock()
+        self.acquisition = Acquisition(rig, clock or PcClock())
         self._simulator = simulator
         self._folder = rig.recording.folder.absolute()
         self._own_broker: str | None = None
@@ -55,8 +52,8 @@ class Service:
             stack.enter_context(claimed(self._folder))
             await stack.enter_async_context(self._brokers)
             await self._find_broker()
-            pipeline, previous = self._recover()
-            acquisition = self.acquisition = Acquisition(self.rig, self._clock, pipeline)
+            previous = self._recover()
+            acquisition = self.acquisition
             reloader = self._reloader = Reloader(acquisition)
             acquisition.reload = reloader.command
             acquisition.health_of["rig"] = reloader.health
@@ -80,13 +77,18 @@ class Service:
             self._own_broker = await self._brokers.enter_async_context(embedded_broker())
         self.broker_url = self.rig.mqtt.url or str(self._own_broker)
 
-    def _recover(self) -> tuple[Pipeline, str | None]:
-        return recover(self._folder, self.rig, self._clock, secrets.token_hex(6))
+    def _recover(self) -> str | None:
+        """Give the acquisition the recorded state. Returns the file in which that state ended."""
+        pipeline, previous = recover(self._folder, self.rig, self.acquisition.clock, secrets.token_hex(6))
+        self.acquisition.take_up(pipeline)
+        return previous
 
     async def _start_parts(self, previous: str | None) -> None:
         acquisition = self.acquisition
         recorder = Recorder(self._folder, acquisition.pipeline, previous)
-        self._parts.push_async_callback(asyncio.to_thread, recorder.close)
+        self._parts.push_async_callback(
+            asyncio.to_thread, lambda: recorder.close(restarting=not self._stopping and acquisition.restarting)
+        )
         self._parts.enter_context(acquisition.heard_by(recorder))
         acquisition.health_of["recording"] = recorder.health
         try:
@@ -114,9 +116,9 @@ class Service:
             while failure and await self._restart(before) and not self._stopping:
                 await asyncio.sleep(RETRY_AFTER)
         if failure:
-            text = f"The edited rig could not be started, so the one before is in force: {failure}"
+            text = f"The rig could not be started anew, so the one before is in force: {failure}"
         else:
-            text = "The edited rig is in force."
+            text = "The rig is in force."
         self.acquisition.condition("reload", bool(failure), text)
 
     async def _restart(self, rig: Rig) -> str:
@@ -126,9 +128,7 @@ class Service:
             await self._parts.aclose()
             self.rig = rig
             await self._find_broker()
-            pipeline, previous = self._recover()
-            acquisition.take_up(pipeline)
-            await self._start_parts(previous)
+            await self._start_parts(self._recover())
         except Exception as error:
             log.error("The rig could not be started: %s", error, exc_info=not isinstance(error, InputError))
             return str(error) or type(error).__name__
