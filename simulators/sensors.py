@@ -6,10 +6,10 @@ from collections import deque
 from collections.abc import Callable
 
 import numpy as np
-import thermocouple_its90
 
 from daq.rig import Channel
-from drivers.sensors import Thermocouple, Transducer
+from drivers.sensors import Platinum, Sensitivity, Thermocouple, Transducer
+from drivers.sensors.its90 import millivolts
 from drivers.settings import Amount
 from drivers.units import quantity, unit
 from simulators.plants.base import ROOM_PRESSURE, ROOM_TEMPERATURE, Fault, World
@@ -55,7 +55,7 @@ class Transmitter:
         self._idle = ROOM_TEMPERATURE if is_temperature else 0.0
         self._plain = not (sensor or self._noise or channel.settings.delay)
         self._table = None
-        if isinstance(sensor, Transducer):
+        if isinstance(sensor, Transducer | Sensitivity):
             low, high = sorted(map(_si, sensor.range))
             self._idle = self._idle if low <= self._idle <= high else (low + high) / 2
             if response.curve:
@@ -168,9 +168,13 @@ class Transmitter:
             terminals = self._world.values.get(sensor.cold_junction, ROOM_TEMPERATURE)
             if not sensor.junction_channel:
                 terminals = quantity(sensor.cold_junction, "degC")
-            reference = thermocouple_its90.get(sensor.letter)
-            try:
-                return raw.from_si(1e-3 * float(reference.emf(value - 273.15) - reference.emf(terminals - 273.15)))
-            except thermocouple_its90.RangeError:
-                return BURN_OUT
+            emf = millivolts(sensor.letter, value - 273.15) - millivolts(sensor.letter, terminals - 273.15)
+            return BURN_OUT if math.isnan(emf) else raw.from_si(1e-3 * emf)
+        if isinstance(sensor, Platinum) and raw.dimension == unit("ohm").dimension:
+            celsius = value - 273.15
+            cold = min(celsius, 0.0)
+            ratio = 1 + 3.9083e-3 * celsius - 5.775e-7 * celsius**2 - 4.183e-12 * (cold - 100) * cold**3  # IEC 60751
+            return raw.from_si(sensor.ice_point * ratio + sensor.lead_resistance)
+        if isinstance(sensor, Sensitivity):
+            return self.channel.response.raw(self.channel.response.unit.from_si(value))
         return raw.from_si(value)

@@ -2,10 +2,11 @@
 
 from daq.stations.base import Alarm, Command, CommandRefused, Output, State, Station, StationSettings
 from daq.stations.criteria import CAVEAT, Criteria, Criterion, declare, unverified
+from daq.stations.decisions import Accept, Decisions, Exclude, Overrule, Trust, moment_of, who
 from daq.stations.display import Chart, Check, Figure, Limit, Plot, Series, Summary, Table, View
 from daq.stations.doubts import DOUBT_ALARM, FROZEN, RAIL, Doubts, Reason, Suspicion
-from daq.stations.evidence import KelvinOrOff, Noise, SecondsOrOff, ShareOrOff, SignalRules, Threshold, at_rail, spans
-from daq.stations.exceedance import Watched, starts_of
+from daq.stations.evidence import KelvinOrOff, Noise, SecondsOrOff, ShareOrOff, SignalRules, Threshold, at_rail
+from daq.stations.exceedance import Comparison, News, Watched
 from daq.stations.group import Group
 from daq.stations.inputs import (
     AbsolutePressureInput,
@@ -26,18 +27,29 @@ from daq.stations.inputs import (
 from daq.stations.packed import Packed, nothing
 from daq.stations.procedure import Particular, Procedure, day, particulars_table, verdict
 from daq.stations.runs import Run
-from daq.stations.statistics import Moments, latch, running_total
-from daq.stations.thermocouples import POSSIBLE, Exclude, Readings, Thermocouples, channels_of
+from daq.stations.statistics import Moments, latch, mean_of, running_total, spans
+from daq.stations.thermocouples.losses import Loss
+from daq.stations.thermocouples.readings import Readings
+from daq.stations.thermocouples.rules import POSSIBLE, Physics, ThermocoupleRules, channels_of
+from daq.stations.thermocouples.station import (
+    ThermocoupleRun,
+    ThermocoupleState,
+    ThermocoupleStation,
+    mean_signal,
+    widened,
+)
 from daq.stations.ticks import NUDGE, Past, Signal, Ticks, average, derived, signed_root, uncertainty
 from daq.stations.totals import MAX_GAPS, Peak, Total, Uncertain, joined, outside_run, split
 from daq.stations.verdicts import (
     TOUCHING,
+    Extreme,
     Finding,
     Verdict,
     clock,
     doubts_of,
     gravest_first,
     minute,
+    so_far,
     stretch_tables,
     worst,
 )
@@ -52,17 +64,21 @@ __all__ = [
     "RAIL",
     "TOUCHING",
     "AbsolutePressureInput",
+    "Accept",
     "Alarm",
     "AreaConstant",
     "Chart",
     "Check",
     "Command",
     "CommandRefused",
+    "Comparison",
     "Constant",
     "Criteria",
     "Criterion",
+    "Decisions",
     "Doubts",
     "Exclude",
+    "Extreme",
     "Factor",
     "Figure",
     "Finding",
@@ -73,15 +89,19 @@ __all__ = [
     "KelvinOrOff",
     "LengthConstant",
     "Limit",
+    "Loss",
     "MassFlowInput",
     "Moments",
     "Names",
+    "News",
     "Noise",
     "Output",
+    "Overrule",
     "Packed",
     "Particular",
     "Past",
     "Peak",
+    "Physics",
     "Plot",
     "PressureInput",
     "Procedure",
@@ -101,10 +121,14 @@ __all__ = [
     "Table",
     "Takes",
     "TemperatureInput",
-    "Thermocouples",
+    "ThermocoupleRules",
+    "ThermocoupleRun",
+    "ThermocoupleState",
+    "ThermocoupleStation",
     "Threshold",
     "Ticks",
     "Total",
+    "Trust",
     "Uncertain",
     "Verdict",
     "View",
@@ -121,18 +145,23 @@ __all__ = [
     "gravest_first",
     "joined",
     "latch",
+    "mean_of",
+    "mean_signal",
     "minute",
+    "moment_of",
     "nothing",
     "outside_run",
     "particulars_table",
     "running_total",
     "signed_root",
+    "so_far",
     "spans",
     "split",
-    "starts_of",
     "stretch_tables",
     "uncertainty",
     "unverified",
     "verdict",
+    "who",
+    "widened",
     "worst",
 ]

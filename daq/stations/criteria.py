@@ -89,7 +89,8 @@ def declare(summary: Summary, criteria: Mapping[str, Criterion]) -> Summary:
     }
     if sentence := unverified(criteria):
         summary.notes.insert(0, sentence)
-        summary.status += f" {CAVEAT}" * (summary.verdict is not None)
+        if summary.verdict is not None:
+            summary.status += f" {CAVEAT}"
     return summary
 
 

@@ -41,6 +41,12 @@ class Suspicion:
     active: Bools
     lasted: Floats | float = 0.0
     """How many seconds before a tick the fault began, where the rule takes time to see it."""
+    overruled: Bools | None = None
+    """Where the operator has dealt with it. It stays on record, and raises no alarm."""
+
+    @property
+    def alarming(self) -> Bools:
+        return self.active if self.overruled is None else self.active & ~self.overruled
 
 
 class Doubt(State):
@@ -58,29 +64,33 @@ class Doubts(State):
     """Of the open run, or the last."""
     standing: list[tuple[str, str]] = Field(default_factory=list)
     """The channel and the reason of each doubt that held at the last tick."""
+    alarming: bool = False
 
     def start_run(self) -> None:
         self.record = []
         self.standing = []
+        self.alarming = False
 
     def report(self, ticks: Ticks, suspicions: Sequence[Suspicion]) -> None:
         """Call it once for each block. A suspicion that is left out holds at none of its ticks."""
         held = [each for each in suspicions if each.active.any()]
         if not held and not self.standing:
-            ticks.alarm("doubt", np.zeros(len(ticks), bool), "No sensor is doubted now.")
+            ticks.alarm("doubt", np.zeros(len(ticks), bool), _message([]))
             return
         held.sort(key=lambda each: (each.channel, each.reason.code))
         changes = self._changes(held)
-        alarm = np.any([np.zeros(len(ticks), bool), *(each.active for each in held)], axis=0)
-        before = np.concatenate(([bool(self.standing)], alarm[:-1]))
+        alarm = np.any([np.zeros(len(ticks), bool), *(each.alarming for each in held)], axis=0)
+        before = np.concatenate(([self.alarming], alarm[:-1]))
+        self.alarming = bool(alarm[-1])
         for index, key, begun in changes:
             if begun:
                 self._begin(ticks, index, begun)
-                alarm[index] = not before[index]  # it drops for a tick, so that a further doubt sounds it again
+                if begun.alarming[index] and before[index]:
+                    alarm[index] = False  # for one tick, so that a further doubt sounds it again
             elif ticks.elapsed is not None:
                 self._end(key, float(ticks.elapsed[index]))
         self.standing = [(each.channel, each.reason.code) for each in held if each.active[-1]]
-        ticks.alarm("doubt", alarm, lambda index: _message([each for each in held if each.active[index]]))
+        ticks.alarm("doubt", alarm, lambda index: _message([each for each in held if each.alarming[index]]))
 
     def _changes(self, held: Sequence[Suspicion]) -> list[tuple[int, tuple[str, str], Suspicion | None]]:
         """In order, the ticks at which a doubt begins, with its suspicion, or ends."""
@@ -106,7 +116,7 @@ class Doubts(State):
         lasted = np.broadcast_to(suspicion.lasted, len(ticks))[index]
         start = max(0.0, round(float(ticks.elapsed[index] - lasted), 3))
         self.record.append(Doubt(channel=channel, reason=reason.code, finding=reason.finding, start=start))
-        text = f"{channel} is doubted from {clock(start)}: it {reason.finding}. {reason.advice}"
+        text = f"{channel} is doubted from {clock(start)}: it {reason.finding}."
         ticks.event(index, "doubt", text, channel=channel, reason=reason.code, at=start)
 
     def _end(self, key: tuple[str, str], at: float) -> None:
@@ -123,7 +133,13 @@ class Doubts(State):
     def declare(self, summary: Summary) -> None:
         """Add `data.doubted` to a summary, and a table if there are any."""
         summary.data["doubted"] = [
-            {"channel": doubt.channel, "from": doubt.start, "to": doubt.end, "reason": doubt.reason}
+            {
+                "channel": doubt.channel,
+                "from": doubt.start,
+                "to": doubt.end,
+                "reason": doubt.reason,
+                "meaning": f"it {doubt.finding}",
+            }
             for doubt in self.record
         ]
         rows: list[list[Any]] = []
@@ -136,7 +152,7 @@ class Doubts(State):
 
 def _message(held: Sequence[Suspicion]) -> str:
     if not held:
-        return "No sensor is doubted now."
+        return "No doubt about a sensor is open now."
     sentences = [f"{each.channel} {each.reason.finding}. {each.reason.advice}" for each in held[:MOST_NAMED]]
     if len(held) > MOST_NAMED:
         sentences.append(f"The result lists {len(held) - MOST_NAMED} more.")

@@ -10,6 +10,7 @@ from pydantic_core import CoreSchema, core_schema
 
 from daq.stations.base import State
 from daq.stations.packed import Packed, nothing
+from daq.stations.statistics import spans
 from drivers.quality import Bools, Floats
 from drivers.sensors import Response
 from drivers.settings import Measured, Settings, written
@@ -126,9 +127,3 @@ def _is_noisy(readings: Floats) -> bool:
     reverses = (bends[1:] * bends[:-1] < 0) & (np.minimum(sizes[1:], sizes[:-1]) > least)
     unequal = np.abs(np.diff(sizes)) > 0.2 * np.maximum(sizes[1:], sizes[:-1])
     return bool(np.count_nonzero(reverses & unequal) >= LEAST_WIGGLES)
-
-
-def spans(condition: Bools) -> list[tuple[int, int]]:
-    """The first index of each stretch in which `condition` holds, and the index after its last."""
-    edges = np.diff(condition, prepend=False, append=False).nonzero()[0].tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))

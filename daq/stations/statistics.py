@@ -26,6 +26,32 @@ def last_change(time: Ints, state: Bools, before: bool, since: int) -> Ints:
     return np.maximum.accumulate(np.where(changed, time, since))
 
 
+def spans(condition: Bools) -> list[tuple[int, int]]:
+    """The first index of each stretch in which `condition` holds, and the index after its last."""
+    if not condition.any():
+        return []
+    edges = np.diff(condition, prepend=False, append=False).nonzero()[0].tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def carried(values: Floats, where: Bools, before: Floats) -> Floats:
+    """For each row, the column `before`, and then at each tick the latest of `values` at which `where` held."""
+    rows = np.empty((len(where), 1 + where.shape[1]))
+    rows[:, :1] = before
+    rows[:, 1:] = values
+    holed = np.flatnonzero(~where.all(axis=1))
+    if len(holed):
+        latest = np.maximum.accumulate(where[holed] * np.arange(1, rows.shape[1]), axis=1)
+        rows[holed, 1:] = rows[holed[:, None], latest]
+    return rows
+
+
+def mean_of(values: Floats, used: Bools) -> Floats:
+    """At each tick, the mean of the rows that are `used`; NaN where none is."""
+    count = used.sum(axis=0)
+    return np.asarray(np.where(used, values, 0.0).cumsum(axis=0)[-1] / np.where(count, count, np.nan))
+
+
 class Moments(State):
     """Count, mean and standard deviation of the finite values seen."""
 

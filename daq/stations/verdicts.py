@@ -1,19 +1,22 @@
 """What a run has shown about one criterion: when it failed, and when nothing could be told."""
 
+import math
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
 from daq.stations.base import State
 from daq.stations.display import Table
+from daq.stations.statistics import spans
 from daq.stations.ticks import Signal
 from drivers.quality import Flag, Floats, Ints, explain, flag_names, flag_where
 
 Verdict = Literal["pass", "fail", "undetermined"]
 MOST_STRETCHES = 100
 TOUCHING = 1e-4  # s
+SHARP = 1.0  # s; a failure that is known to within this is known exactly
 # Every other flag casts doubt on a value, also one that is added later.
 HARMLESS = (Flag.ESTIMATED | Flag.DEGRADED | Flag.NEAR_LIMIT).value
 
@@ -57,42 +60,70 @@ class Extreme(State):
 
 class Finding(State):
     failed_at: float | None = None
+    """The last moment before the failure at which the criterion was seen to hold."""
+    failed_by: float | None = None
+    """The first at which it was seen not to, where that is later."""
     highest: Extreme | None = None
     """Of the values that were judged."""
     undetermined: list[Stretch] = Field(default_factory=list)
-    """Before any failure. The last one grows to cover all that do not fit."""
+    """In order, and before any failure. The last one grows to cover all that do not fit."""
 
     def doubt(self, start: float, end: float, flags: int) -> bool:
         """Returns whether this begins a stretch."""
         if self.failed_at is not None or end <= start:
             return False
-        last = self.undetermined[-1] if self.undetermined else None
-        if last and (start <= last.end + TOUCHING or len(self.undetermined) == MOST_STRETCHES):
-            last.end, last.flags = max(last.end, end), last.flags | flags
-            return False
-        self.undetermined.append(Stretch(start=start, end=end, flags=flags))
-        return True
+        stretches = self.undetermined
+        begins = True
+        while stretches and (start <= stretches[-1].end + TOUCHING or len(stretches) == MOST_STRETCHES):
+            last = stretches.pop()
+            start = min(start, last.start)
+            end = max(end, last.end)
+            flags |= last.flags
+            begins = False
+        stretches.append(Stretch(start=start, end=end, flags=flags))
+        return begins
 
     def doubt_ticks(self, starts: Floats, ends: Floats, flags: Ints) -> list[int]:
-        """Doubt each tick that has flags. Returns the ticks that begin a stretch."""
-        edges = np.diff(flags != 0, prepend=False, append=False).nonzero()[0].reshape(-1, 2).tolist()
-        return [
-            first
-            for first, after in edges
-            if self.doubt(float(starts[first]), float(ends[after - 1]), int(np.bitwise_or.reduce(flags[first:after])))
-        ]
+        """Doubt each tick that has flags, from its start on. Returns the ticks that begin a stretch."""
+        beginnings = []
+        for first, after in spans(flags != 0):
+            if self.doubt(float(starts[first]), float(ends[first]), int(flags[first])):
+                beginnings.append(first)
+            reasons = int(np.bitwise_or.reduce(flags[first:after]))
+            self.doubt(float(starts[first:after].min()), float(ends[after - 1]), reasons)
+        return beginnings
 
-    def fail(self, at: float) -> bool:
+    def fail(self, at: float, by: float | None = None) -> bool:
         """Returns whether this is the first failure."""
         if self.failed_at is not None and self.failed_at <= at:
             return False
         self.failed_at = at
-        self.undetermined = [
-            Stretch(start=s.start, end=min(s.end, at), flags=s.flags)
-            for s in self.undetermined
-            if s.start < at - TOUCHING
-        ]
+        self.failed_by = by
+        self.clear(at, math.inf)
         return True
+
+    def clear(self, start: float, end: float, flags: int = -1) -> None:
+        """Take a time out of those undetermined stretches that have no other reason than `flags`."""
+        kept = []
+        for stretch in self.undetermined:
+            if stretch.flags & ~flags:
+                kept.append(stretch)
+                continue
+            if stretch.start < start - TOUCHING:
+                kept.append(Stretch(start=stretch.start, end=min(stretch.end, start), flags=stretch.flags))
+            if stretch.end > end + TOUCHING:
+                kept.append(Stretch(start=max(stretch.start, end), end=stretch.end, flags=stretch.flags))
+        self.undetermined = kept
+
+    def accepting(self, accepted: Iterable[tuple[float, float]]) -> Self:
+        """A copy in which the laboratory's accepted times count as met."""
+        finding = self.model_copy()
+        for start, end in accepted:
+            finding.clear(start, end)
+            at = finding.failed_at
+            if at is not None and finding.failed_by and start <= at and finding.failed_by <= end:
+                finding.failed_at = max(at, finding.failed_by - SHARP)
+        return finding
 
     def note(self, value: float, u: float, at: float) -> None:
         if self.highest is None or value > self.highest.value:
@@ -110,23 +141,35 @@ class Finding(State):
 
     def met_until(self, end: float) -> float:
         """How long the criterion was shown to hold without a break."""
-        doubts = [stretch.start for stretch in self.undetermined[:1]]
-        return min([end, *doubts, *([] if self.failed_at is None else [self.failed_at])])
+        if self.undetermined:
+            end = min(end, self.undetermined[0].start)
+        if self.failed_at is not None:
+            end = min(end, self.failed_at)
+        return end
 
     def verdict(self, end: float, required: float | None = None) -> Verdict:
         """For a run of `end` seconds. What happens after `required` does not count."""
-        if self.failed_at is not None and (required is None or self.failed_at < required - TOUCHING):
-            return "fail"
-        return "pass" if self.highest and self.met_until(end) >= (required or end) - TOUCHING else "undetermined"
+        if self.failed_at is not None and self.failed_at < (required or math.inf) - TOUCHING:
+            in_the_period = (self.failed_by or self.failed_at) <= (required or math.inf) + SHARP
+            return "fail" if in_the_period else "undetermined"
+        if self.highest and self.met_until(end) >= (required or end) - TOUCHING:
+            return "pass"
+        return "undetermined"
 
     def sentence(self, subject: str, end: float) -> str:
         if self.failed_at is not None:
-            proven = f", and is shown to hold only until {clock(self.met_until(end))}" if self.undetermined else ""
-            return f"{subject} failed at {clock(self.failed_at)}{proven}."
+            when = f"at {clock(self.failed_at)}"
+            if self.failed_by and self.failed_by - self.failed_at > 5 * SHARP:
+                when = f"between {clock(self.failed_at)} and {clock(self.failed_by)}"
+            if self.undetermined:
+                return f"{subject} failed {when}, and is shown to hold only until {clock(self.met_until(end))}."
+            return f"{subject} failed {when}."
         if self.undetermined:
             total = sum(stretch.end - stretch.start for stretch in self.undetermined)
             return f"{subject} is undetermined for {clock(total)}, first at {clock(self.undetermined[0].start)}."
-        return f"{subject} has held for {clock(end)}." if self.highest else f"{subject} has not been judged."
+        if self.highest:
+            return f"{subject} has held for {clock(end)}."
+        return f"{subject} has not been judged."
 
     def data(self, end: float, required: float | None = None) -> dict[str, Any]:
         return {
@@ -138,6 +181,13 @@ class Finding(State):
                 {"start": s.start, "end": s.end, "flags": list(flag_names(s.flags))} for s in self.undetermined
             ],
         }
+
+
+def so_far(verdict: Verdict, findings: Iterable[Finding], *, over: bool) -> Verdict | None:
+    """None while a test that is not `over` can still pass."""
+    if over or verdict == "fail" or any(finding.undetermined for finding in findings):
+        return verdict
+    return None
 
 
 def gravest_first(findings: Mapping[str, Finding]) -> list[tuple[str, Finding]]:
@@ -153,4 +203,6 @@ def stretch_tables(findings: Mapping[str, Finding]) -> list[Table]:
     rows: list[list[Any]] = [
         [clock(key[0]), clock(key[1]), ", ".join(names), explain(key[2])] for key, names in sorted(affected.items())
     ]
-    return [Table(title="Undetermined stretches", columns=["From", "To", "Criteria", "Why"], rows=rows)] if rows else []
+    if not rows:
+        return []
+    return [Table(title="Undetermined stretches", columns=["From", "To", "Criteria", "Why"], rows=rows)]

@@ -20,7 +20,7 @@ def furnace_temperature(world: World) -> float:
 
 def spread(count: int) -> list[float]:
     """Evenly from -1 to 1."""
-    return [2 * index / (count - 1) - 1 for index in range(count)] if count > 1 else [0.0]
+    return [2 * index / (count - 1) - 1 for index in range(count)] if count > 1 else [0.0] * count
 
 
 class FurnaceModel(PlantModel[FurnaceSettings]):

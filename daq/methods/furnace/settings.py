@@ -7,7 +7,15 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from daq.stations import Criteria, Criterion, StationSettings, TemperatureInput, channels_of
+from daq.stations import (
+    Criteria,
+    Criterion,
+    KelvinOrOff,
+    StationSettings,
+    TemperatureInput,
+    ThermocoupleRules,
+    channels_of,
+)
 from drivers.errors import InputError
 from drivers.settings import Duration, Fraction, Temperature, TemperatureRise, written
 
@@ -42,6 +50,25 @@ class FurnaceCriteria(Criteria):
     """How far any one thermocouple may be from the curve."""
     sensor_from: Duration | None = None
     """That applies from this time."""
+    flare: Duration | None = None
+    """A specimen that burns may drive a thermocouple too far above the curve. For this long that is undetermined."""
+    start: TemperatureRise | None = Field(default=None, gt=0)
+    """How far above its curve the furnace may be at the run's start."""
+
+
+class FurnaceRules(ThermocoupleRules):
+    """When a furnace thermocouple is doubted. `false` switches a rule off."""
+
+    apart: KelvinOrOff = written(False)
+    """Not applied to a furnace, which may be lit before the run starts."""
+    floating: KelvinOrOff = written("50 K")
+    """It comes back from an overload or a gap this much further off than it could have moved."""
+    jump: KelvinOrOff = written("200 K")
+    """It moves this far from one reading to the next, within 5 s, and its neighbours do not."""
+    below_start: KelvinOrOff = written("30 K")
+    """It reads this far below its own start."""
+    least_fall: KelvinOrOff = written("30 K")
+    """A smaller fall never counts."""
 
 
 class FurnaceSettings(StationSettings):
@@ -59,6 +86,10 @@ class FurnaceSettings(StationSettings):
     """The curve stops rising here: `"600 degC"` for EN 1366-9."""
     least: int | None = Field(default=None, ge=1)
     """With fewer working thermocouples the result is undetermined. By default half of them."""
+    bridge: Duration = Field(default=written("60 s"), le=600)
+    """A gap of up to this length is judged from the readings around it."""
+    doubt: FurnaceRules = written({})
+    """When a thermocouple is doubted."""
     criteria: FurnaceCriteria = written({})
     """Tolerances in place of the standard's."""
 
@@ -81,16 +112,28 @@ class FurnaceSettings(StationSettings):
             raise InputError("least is more than the thermocouples that temperatures lists.")
         return self
 
+    @property
+    def fewest(self) -> int:
+        return self.least or math.ceil(len(self.temperatures.names) / 2)
+
     def applied(self) -> dict[str, Criterion]:
-        astm = self.curve == "astm_e119"
-        source = "ASTM E119" if astm else "EN 1363-1"
+        source = "EN 1363-1"
+        band: tuple[tuple[float, float], ...] = EN_BAND
+        sensor = 100.0
+        if self.curve == "astm_e119":
+            source = "ASTM E119"
+            band = E119_BAND
+            sensor = math.nan
         defaults = {
-            "deviation": Criterion(
-                "tolerance on the area", math.nan, "%", source, points=E119_BAND if astm else EN_BAND
-            ),
+            "deviation": Criterion("tolerance on the area", math.nan, "%", source, points=band),
             "judged_from": Criterion.of("start of judging the area", "5 min", source),
-            "sensor": Criterion("tolerance on one thermocouple", math.nan if astm else 100.0, "K", source),
+            "sensor": Criterion("tolerance on one thermocouple", sensor, "K", source),
             "sensor_from": Criterion.of("start of judging one thermocouple", "10 min", source),
+            "flare": Criterion.of("longest time above that tolerance", "10 min", "EN 1363-1"),
+            # A test starts when the furnace passes 50 degC, and the furnace then gains 50 K in 3 s.
+            "start": Criterion.of("highest start above the curve", "80 K", "fluedaq, after EN 1363-1"),
         }
         criteria = self.criteria.over(defaults)
-        return criteria if "sensor" in criteria else {key: criteria[key] for key in ("deviation", "judged_from")}
+        if "sensor" not in criteria:
+            del criteria["sensor_from"], criteria["flare"]
+        return criteria

@@ -1,86 +1,59 @@
 """The furnace station."""
 
 import math
-from collections.abc import Mapping
-from typing import ClassVar
+from collections.abc import Iterator, Mapping
 
 import numpy as np
-from pydantic import Field
 
+from daq.methods.furnace.judgement import SUBJECTS, Areas, FurnaceRun, FurnaceState, Judge, Judged, final_deviation
 from daq.methods.furnace.settings import NAMES, FurnaceSettings
 from daq.physics.air import ZERO_CELSIUS
-from daq.physics.fire_curves import CURVES
 from daq.stations import (
+    DOUBT_ALARM,
     Alarm,
     Chart,
-    Command,
-    Exclude,
     Figure,
     Finding,
+    News,
     Output,
     Past,
+    Physics,
     Readings,
     Signal,
-    State,
-    Station,
     Summary,
-    Thermocouples,
+    ThermocoupleStation,
     Ticks,
     View,
     Watched,
     clock,
     declare,
-    doubts_of,
     gravest_first,
     latch,
-    running_total,
-    starts_of,
+    mean_signal,
+    so_far,
     stretch_tables,
-    uncertainty,
-    unverified,
+    widened,
     worst,
 )
-from drivers.quality import Bools, Flag, Floats, flag_where
+from drivers.quality import Flag, Floats, flag_where
 from drivers.sensors import Response
 
-WARN, CLEAR = 0.8, 0.7  # of the tolerance
-MOSTLY = 0.9  # with less of the curve's area measured, the deviation cannot show a failure
-AREA, SENSOR = "The area tolerance", "The sensor tolerance"
+WARN = 0.8  # of the tolerance
+CLEAR = 0.7
 
 
-class FurnaceRun(State):
-    open: bool = True
-    seen: float = 0.0
-    last: float = math.nan
-    """The mean temperature at `seen`."""
-    last_due: float = math.nan
-    """What the curve asked of it."""
-    areas: list[float] = Field(default_factory=lambda: [0.0] * 4)
-    """Under the mean, its uncertainty and the curve where measured; and under the curve where not."""
-    deviation: float | None = None
-    findings: dict[str, Watched] = Field(default_factory=dict)
-    alarms: dict[str, bool] = Field(default_factory=dict)
-    notes: list[str] = Field(default_factory=list)
-
-
-class FurnaceState(State):
-    run: FurnaceRun | None = None
-    thermocouples: Thermocouples = Field(default_factory=Thermocouples)
-
-
-class Furnace(Station[FurnaceSettings, FurnaceState]):
+class Furnace(ThermocoupleStation[FurnaceSettings, FurnaceRun]):
     settings_model = FurnaceSettings
     state_model = FurnaceState
-    commands: ClassVar = {"exclude": Exclude}
+    # When the burners trip, the whole furnace falls at once.
+    physics = Physics(fastest=5.0, cooling=math.inf, plateau=(0.0, 0.0))
 
     def __init__(self, name: str, settings: FurnaceSettings, sensors: Mapping[str, Response]) -> None:
         super().__init__(name, settings, sensors)
-        self.criteria, self.names = settings.applied(), settings.temperatures.names
-        self.least = settings.least or math.ceil(len(self.names) / 2)
-        # ASTM E119 counts the area above 20 C, and judges it once, at the test's end.
-        self.at_end = settings.curve == "astm_e119"
-        self.base = ZERO_CELSIUS + 20 * self.at_end
-        self._band, self._points = np.array(self.criteria["deviation"].points).T, np.array(settings.points or ()).T
+        self.judge = Judge(settings)
+        self.criteria = self.judge.criteria
+        self.names = list(settings.temperatures.names)
+        self.rules = settings.doubt
 
     def outputs(self) -> dict[str, Output]:
         return {
@@ -93,128 +66,83 @@ class Furnace(Station[FurnaceSettings, FurnaceState]):
         }
 
     def alarms(self) -> dict[str, Alarm]:
-        alarms = {"deviation": Alarm("The furnace nears its tolerance on the area, or is outside it", "high")}
-        return alarms | ({"sensor": Alarm("A thermocouple is far from the curve")} if "sensor" in self.criteria else {})
-
-    def _curve(self, seconds: Floats) -> Floats:
-        own = self.settings.curve == "points"
-        curve = np.interp(seconds, self._points[0], self._points[1]) if own else CURVES[self.settings.curve](seconds)
-        return np.asarray(np.minimum(curve, self.settings.hold or math.inf))
-
-    def _tolerance(self, seconds: Floats | float) -> Floats:
-        return np.asarray(np.interp(seconds, self._band[0], self._band[1]))
+        alarms = {
+            "deviation": Alarm("The furnace nears its tolerance on the area, or is outside it", "high"),
+            "undetermined": Alarm("The furnace cannot be judged", "high"),
+        }
+        if "sensor" in self.criteria:
+            alarms["sensor"] = Alarm("A thermocouple is far from the curve")
+        return alarms | DOUBT_ALARM
 
     def compute(self, ticks: Ticks) -> dict[str, Signal]:
-        readings = self.state.thermocouples.read(ticks, self.settings.temperatures)
-        mean, run = readings.mean(len(self.names), self.least), self.state.run
-        results = {"temperature": mean, "working": ticks.exact(readings.usable.sum(axis=0))}
-        if ticks.elapsed is None or not run:
+        group, believed, readings = self.read(ticks)
+        mean = mean_signal(group, believed, len(self.names), self.settings.fewest)
+        results = {"temperature": mean, "working": ticks.exact(believed.sum(axis=0))}
+        run = self.open_run
+        if not readings or not run:
             for name in self.alarms():
                 ticks.alarm(name, np.zeros(len(ticks), bool), "No run is open.")
             return dict.fromkeys(self.outputs(), ticks.exact(math.nan, Flag.NO_RUN.value)) | results
-        starts, lost = starts_of(ticks, run.seen)
-        if lost:
-            self.gap(float(starts[0]) - run.seen)
-        target, tolerance = self._curve(ticks.elapsed), self._tolerance(ticks.elapsed)
-        # Each reading is held against the curve at its own time, or a slow logger would make the furnace seem cold.
-        due = self._curve(np.maximum(ticks.elapsed - ticks.ages(self.settings.temperatures), 0.0))
-        mean_due = np.where(readings.usable, due, 0.0).cumsum(axis=0)[-1] / readings.usable.sum(axis=0)
-        deviation, u, mostly = self._deviation(ticks, run, starts, mean, np.where(mean.present, mean_due, target))
-        self._judge_area(ticks, run, starts, mean, deviation.nominal, u, mostly)
+        judged = self.judge.judge(run, readings)
+        self.announce(ticks, judged.news)
+        tolerance = self.judge.tolerance(readings.elapsed)
+        self._raise_alarms(ticks, run, judged, readings.elapsed, tolerance)
+        deviation = judged.deviation
+        flags = mean.flags | flag_where(~deviation.whole, Flag.INCOMPLETE)
+        shown = ticks.exact(np.where(mean.present, deviation.value, np.nan), flags)
+        return results | {
+            "temperature": widened(mean, ticks, judged.low, judged.high),
+            "target": ticks.exact(self.judge.curve(readings.elapsed)),
+            "deviation": widened(shown, ticks, deviation.low, deviation.high),
+            "deviation_low": ticks.exact(-tolerance),
+            "deviation_high": ticks.exact(tolerance),
+        }
+
+    def _raise_alarms(self, ticks: Ticks, run: FurnaceRun, judged: Judged, elapsed: Floats, tolerance: Floats) -> None:
+        deviation = judged.deviation.value
+
+        def warn(name: str, share: Floats, start: float) -> None:
+            active = latch((elapsed > start) & (share > WARN), share < CLEAR, run.alarms.get(name, False))
+            run.alarms[name] = bool(active[-1])
+            ticks.alarm(name, active, of_the_area if name == "deviation" else of_one_sensor)
+
+        def of_the_area(index: int) -> str:
+            return f"The area deviates by {deviation[index]:+.1%}, and may by {tolerance[index]:.1%}."
+
+        def of_one_sensor(index: int) -> str:
+            name = self.names[judged.farthest[index]]
+            return f"{name} is {judged.offset[index]:+.0f} K from the curve, and may be {self.criteria['sensor']}."
+
+        def of_the_doubt(index: int) -> str:
+            if judged.undetermined[index]:
+                return "With the thermocouples that are lost or doubted, the furnace may be outside its tolerance."
+            return "The furnace can be judged again."
+
+        warn("deviation", np.abs(deviation) / tolerance, self.criteria["judged_from"].value)
         if "sensor" in self.criteria:
-            self._judge_sensors(ticks, run, starts, readings, due, mean)
-        run.seen = float(ticks.elapsed[-1])
-        bands = {"deviation_low": ticks.exact(-tolerance), "deviation_high": ticks.exact(tolerance)}
-        return results | bands | {"target": ticks.exact(target), "deviation": deviation}
+            in_time_to_exclude = self.criteria["sensor_from"].value / 2
+            warn("sensor", np.abs(judged.offset) / self.criteria["sensor"].value, in_time_to_exclude)
+        ticks.alarm("undetermined", judged.undetermined, of_the_doubt)
 
-    def _deviation(
-        self, ticks: Ticks, run: FurnaceRun, starts: Floats, mean: Signal, target: Floats
-    ) -> tuple[Signal, Floats, Bools]:
-        """By trapezoids. A step that was not measured is left out of both areas."""
-        assert ticks.elapsed is not None
-        steps, now, present = ticks.elapsed - starts, mean.nominal, mean.present
-        before, due_before = np.concatenate(([run.last], now[:-1])), np.concatenate(([run.last_due], target[:-1]))
-        joined = np.isfinite(before + due_before)
-        measured = (np.where(joined, (before + now) / 2, now) - self.base) * steps
-        wanted = (np.where(joined, (due_before + target) / 2, target) - self.base) * steps
-        terms = [*np.where(present, [measured, uncertainty(mean.value) * steps, wanted], 0.0), wanted * ~present]
-        area, u, standard, missed = totals = [running_total(*pair) for pair in zip(run.areas, terms, strict=True)]
-        run.areas, run.last, run.last_due = [float(total[-1]) for total in totals], float(now[-1]), float(target[-1])
-        deviation = Signal(area / standard - 1, mean.flags | flag_where(missed > 0, Flag.INCOMPLETE))
-        run.deviation = float(deviation.nominal[-1]) if deviation.present[-1] else None
-        shown = Signal(np.where(present, deviation.nominal, np.nan), deviation.flags)
-        return shown, u / standard, standard >= MOSTLY * (standard + missed)
+    def judge_unseen(self, run: FurnaceRun, readings: Readings) -> list[News]:
+        return self.judge.judge(run, readings).news
 
-    def _judge_area(
-        self, ticks: Ticks, run: FurnaceRun, starts: Floats, mean: Signal, deviation: Floats, u: Floats, mostly: Bools
-    ) -> None:
-        assert ticks.elapsed is not None
-        tolerance, finding = self._tolerance(ticks.elapsed), run.findings.setdefault("area", Watched())
-        judged = ticks.elapsed > self.criteria["judged_from"].value
-        # A hole before the judging begins spoils the area as much as a later one.
-        share, doubts = np.abs(deviation) / tolerance, doubts_of(mean, Flag.GAP.value)
-        beyond = judged & (share > 1) & (not self.at_end)
-        doubts = doubts | flag_where(beyond & ~mostly, Flag.INCOMPLETE)
-        if not self.at_end:
-            finding.note_ticks(np.where(judged & (doubts == 0), share, np.nan), u / tolerance, ticks.elapsed)
-        finding.judge(ticks, AREA, starts, beyond & (doubts == 0), doubts, unverified(self.criteria))
-        active = latch(judged & (share > WARN), share < CLEAR, run.alarms.get("deviation", False))
-        run.alarms["deviation"] = bool(active[-1])
-        ticks.alarm(
-            "deviation", active, lambda i: f"The area deviates by {deviation[i]:+.1%}, and may by {tolerance[i]:.1%}."
-        )
-
-    def _judge_sensors(
-        self, ticks: Ticks, run: FurnaceRun, starts: Floats, readings: Readings, due: Floats, mean: Signal
-    ) -> None:
-        assert ticks.elapsed is not None
-        offsets, limit = np.nan_to_num(readings.values - due), self.criteria["sensor"].value
-        applies = ticks.elapsed > self.criteria["sensor_from"].value
-        judged = applies & readings.usable.any(axis=0)
-        row, share = np.abs(offsets).argmax(axis=0), np.abs(offsets).max(axis=0) / limit
-        finding, doubts = run.findings.setdefault("sensor", Watched()), doubts_of(mean, Flag.GAP.value) * applies
-        finding.note_ticks(np.where(judged, share, np.nan), np.zeros(len(ticks)), ticks.elapsed)
-        finding.judge(ticks, SENSOR, starts, judged & (share > 1), doubts, unverified(self.criteria))
-        early = ticks.elapsed > self.criteria["sensor_from"].value / 2  # in time to leave a faulty one out
-        active = latch(early & (share > WARN), share < CLEAR, run.alarms.get("sensor", False))
-        run.alarms["sensor"] = bool(active[-1])
-
-        def message(i: int) -> str:
-            farthest = (
-                f"{readings.names[row[i]]} is {offsets[row[i], i]:+.0f} K from the curve, and may be {limit:g} K."
-            )
-            return f"{farthest} If it is faulty, exclude it." if active[i] else farthest
-
-        ticks.alarm("sensor", active, message)
+    def judge_anew(self, run: FurnaceRun, readings: Iterator[Readings], row: int, since: float) -> None:
+        earlier = run.findings
+        run.findings = {}
+        run.areas = Areas()
+        for part in readings:
+            self.judge.judge(run, part)
+        for key in run.findings.keys() & earlier.keys():
+            run.findings[key].keep_failure(earlier[key], row, since)
 
     def start_run(self, past: Past) -> None:
-        self.state.run = FurnaceRun()
+        self.begin(FurnaceRun(), np.full(len(self.names), np.nan))
 
     def stop_run(self) -> None:
-        if not (run := self.state.run):
-            return
-        run.open, run.notes = False, self.state.thermocouples.report(1 / self.settings.rate)
-        self.state.thermocouples = Thermocouples()
-        if self.at_end and run.deviation is not None and run.seen > self.criteria["judged_from"].value:
-            (_, u, standard, missed), tolerance = run.areas, float(self._tolerance(run.seen))
-            run.findings["area"].note(abs(run.deviation) / tolerance, u / standard / tolerance, run.seen)
-            if abs(run.deviation) > tolerance and standard >= MOSTLY * (standard + missed):
-                run.findings["area"].fail(run.seen)
-
-    def gap(self, seconds: float) -> None:
-        if seconds > 0 and (run := self.state.run) and run.open:
-            run.findings.setdefault("area", Watched()).skip(run.seen, run.seen + seconds)
-            if applies := self.criteria.get("sensor_from"):
-                run.findings.setdefault("sensor", Watched()).skip(max(run.seen, applies.value), run.seen + seconds)
-            run.areas[3] += (float(self._curve(np.array(run.seen + seconds / 2))) - self.base) * seconds
-            run.seen, run.last = run.seen + seconds, math.nan
-
-    def execute(self, command: Command, past: Past) -> str:
-        assert isinstance(command, Exclude)
-        return self.state.thermocouples.exclude(command, self.names, past)
-
-    def checklist(self) -> list[tuple[bool, str]]:
-        return self.state.thermocouples.checklist()
+        if run := self.open_run:
+            self.judge.judge_at_end(run)
+        super().stop_run()
 
     def view(self) -> View:
         charts = [
@@ -224,37 +152,60 @@ class Furnace(Station[FurnaceSettings, FurnaceState]):
         return View(headline=["temperature", "target", "deviation"], charts=charts)
 
     def summary(self) -> Summary:
-        settings, run = self.settings, self.state.run
+        settings = self.settings
         title = f"Furnace, {NAMES.get(settings.curve, 'own')} curve"
-        title += f" held at {settings.hold - ZERO_CELSIUS:g} degC" if settings.hold else ""
-        summary = Summary(title=title, status="No run has been started.")
-        summary.data = {"curve": settings.curve}
-        if not run:
+        if settings.hold:
+            title += f" held at {settings.hold - ZERO_CELSIUS:g} degC"
+        summary = Summary(title=title, status="No run has been started.", data={"curve": settings.curve})
+        if not (run := self.state.run):
             return declare(summary, self.criteria)
-        found: dict[str, Finding] = {"area": run.findings.get("area", Watched())}
-        if (sensor := run.findings.get("sensor")) and sensor.highest:
-            found["sensor"] = sensor
+        found = _findings(run)
         verdict = worst(finding.verdict(run.seen) for finding in found.values())
-        decided = not run.open or verdict == "fail" or any(finding.undetermined for finding in found.values())
-        summary.verdict = verdict if decided else None
-        sentences = [
-            finding.sentence(AREA if key == "area" else SENSOR, run.seen) for key, finding in gravest_first(found)
-        ]
-        sentences += ["The deviation is within its uncertainty of the tolerance."] * found["area"].near(1.0)
-        summary.status = " ".join(sentences)
-        if run.deviation is not None:
-            label, u = f"Deviation of the area at {clock(run.seen)}", 100 * run.areas[1] / run.areas[2] or None
-            summary.figures.append(Figure(label=label, value=100 * run.deviation, unit="%", u=u))
-            summary.figures.append(
-                Figure(label="Its tolerance", value=100 * float(self._tolerance(run.seen)), unit="%")
-            )
-        if sensor and (top := sensor.highest):
-            label, limit = f"Farthest thermocouple from the curve, at {clock(top.at)}", self.criteria["sensor"].value
-            summary.figures.append(Figure(label=label, value=top.value * limit, unit="K"))
-        summary.tables[:0] = stretch_tables(found)
-        summary.notes = self.state.thermocouples.report(1 / settings.rate) if run.open else list(run.notes)
-        summary.notes += ["The points of this curve between its main ones are unverified."] * self.at_end
-        summary.data |= {"verdict": summary.verdict, "duration": run.seen}
+        summary.verdict = so_far(verdict, found.values(), over=not run.open)
+        summary.status = self._status(run, found)
+        summary.tables += stretch_tables(found)
+        summary.data |= {"verdict": summary.verdict, "duration": run.seen, "deviation": None}
         summary.data |= {key: finding.data(run.seen) for key, finding in found.items()}
-        summary.data["deviation"] = None if run.deviation is None else 100 * run.deviation
+        summary.data["resistance"] = {"conditions": [summary.data[key] for key in found]}
+        self._add_figures(summary, run)
+        self.declare_thermocouples(summary, run)
+        if self.judge.at_end:
+            summary.notes.append("The points of this curve between its main ones are unverified.")
         return declare(summary, self.criteria)
+
+    def _status(self, run: FurnaceRun, found: Mapping[str, Finding]) -> str:
+        sentences = []
+        for key, finding in gravest_first(found):
+            if key == "start" and finding.highest:
+                above = finding.highest.value
+                sentences.append(f"The furnace began {above:.0f} K above its curve, and may by {self.criteria[key]}.")
+            else:
+                sentences.append(finding.sentence(SUBJECTS[key], run.seen))
+        if found["area"].near(1.0):
+            sentences.append("The deviation is within its uncertainty of the tolerance.")
+        if any(stretch.flags == Flag.UNSTEADY for stretch in found.get("sensor", Finding()).undetermined):
+            sentences.append("A short time above the curve may be accepted if the specimen burned.")
+        return " ".join(sentences)
+
+    def _add_figures(self, summary: Summary, run: FurnaceRun) -> None:
+        if run.areas.wanted:
+            deviation = final_deviation(run.areas)
+            percent = summary.data["deviation"] = 100 * float(deviation.value)
+            summary.data["deviation_bounds"] = [100 * float(deviation.low), 100 * float(deviation.high)]
+            label = f"Deviation of the area at {clock(run.seen)}"
+            summary.figures.append(Figure(label=label, value=percent, unit="%", u=100 * float(deviation.u) or None))
+            tolerance = 100 * float(self.judge.tolerance(run.seen))
+            summary.figures.append(Figure(label="Its tolerance", value=tolerance, unit="%"))
+        if (sensor := run.findings.get("sensor")) and (top := sensor.highest):
+            label = f"Farthest thermocouple from the curve, at {clock(top.at)}"
+            summary.figures.append(Figure(label=label, value=top.value * self.criteria["sensor"].value, unit="K"))
+
+
+def _findings(run: FurnaceRun) -> dict[str, Finding]:
+    """Those that have something to say, with the laboratory's decisions."""
+    found = {"area": run.findings.get("area", Watched())}
+    if (start := run.findings.get("start")) and start.failed_at is not None:
+        found["start"] = start
+    if (sensor := run.findings.get("sensor")) and sensor.highest:
+        found["sensor"] = sensor
+    return {key: finding.accepting(run.decisions.accepted) for key, finding in found.items()}

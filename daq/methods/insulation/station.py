@@ -1,231 +1,232 @@
 """The insulation station."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import ClassVar
 
 import numpy as np
-from pydantic import Field
 
-from daq.methods.insulation.settings import InsulationSettings
+from daq.methods.insulation.judgement import InsulationRun, InsulationState, Judge, Judged, Roving
+from daq.methods.insulation.settings import InsulationSettings, ReadRoving
+from daq.methods.insulation.summary import summarise
 from daq.physics.air import ZERO_CELSIUS
 from daq.stations import (
+    DOUBT_ALARM,
     POSSIBLE,
     Alarm,
     Chart,
     Command,
-    Exclude,
-    Figure,
+    CommandRefused,
+    Group,
     Input,
     Limit,
+    News,
     Output,
     Past,
+    Physics,
     Readings,
     Signal,
-    State,
-    Station,
     Summary,
-    Thermocouples,
+    ThermocoupleStation,
     Ticks,
     View,
-    Watched,
     clock,
     declare,
-    doubts_of,
-    gravest_first,
     latch,
-    minute,
-    starts_of,
-    stretch_tables,
-    uncertainty,
-    unverified,
-    worst,
+    mean_signal,
+    moment_of,
+    who,
+    widened,
 )
 from drivers.quality import Bools, Flag, flag_where
 from drivers.sensors import Response
 
-SUBJECTS = {"mean_rise": "I (mean rise)", "max_rise": "I (highest rise)"}
 HYSTERESIS = 0.95
-HOTTEST_START = ZERO_CELSIUS + 50  # a warmer face has been heated already, and its rise would read low
+MOST_ROVING = 200
+OF_THE_RISE = (Flag.INCOMPLETE | Flag.IMPLAUSIBLE).value
+ALARMS = {
+    "warning": Alarm("A temperature rise nears its limit"),
+    "failed": Alarm("Insulation has failed", "high"),
+    "undetermined": Alarm("Insulation cannot be judged", "high"),
+}
 
 
-class InsulationRun(State):
-    open: bool = True
-    seen: float = 0.0
-    initial: float | None = None
-    findings: dict[str, Watched] = Field(default_factory=lambda: {key: Watched() for key in SUBJECTS})
-    hot: dict[str, bool] = Field(default_factory=dict)
-    """By thermocouple: whether its last usable rise was past the warning level."""
-    hottest: str = ""
-    warned: bool = False
-    notes: list[str] = Field(default_factory=list)
-
-
-class InsulationState(State):
-    run: InsulationRun | None = None
-    thermocouples: Thermocouples = Field(default_factory=Thermocouples)
-
-
-class Insulation(Station[InsulationSettings, InsulationState]):
+class Insulation(ThermocoupleStation[InsulationSettings, InsulationRun]):
     settings_model = InsulationSettings
     state_model = InsulationState
-    commands: ClassVar = {"exclude": Exclude}
+    commands: ClassVar = {**ThermocoupleStation.commands, "roving": ReadRoving}
+    # A damp face rests below the boiling point while it dries.
+    physics = Physics(fastest=0.5, cooling=0.1 / 60, plateau=(ZERO_CELSIUS + 60, ZERO_CELSIUS + 110))
 
     def __init__(self, name: str, settings: InsulationSettings, sensors: Mapping[str, Response]) -> None:
         super().__init__(name, settings, sensors)
-        self.criteria, self.count = settings.applied(), len(settings.inputs[0].names)
-        self.least = settings.least or math.ceil(self.count / 2)
+        self.judge = Judge(settings)
+        self.criteria = self.judge.criteria
+        self.names = settings.names
+        self.rules = settings.doubt
         self.history = max(10.0, 1 / settings.rate)
 
     def outputs(self) -> dict[str, Output]:
-        return {
+        outputs = {
             "mean_rise": Output("K", "Mean rise"),
             "max_rise": Output("K", "Highest rise"),
             "temperature": Output("degC", "Mean of the unexposed face"),
             "maximum": Output("degC", "Hottest point"),
         }
+        if not self.settings.temperatures:
+            del outputs["mean_rise"], outputs["temperature"]
+        return outputs
 
     def alarms(self) -> dict[str, Alarm]:
-        return {"warning": Alarm("A temperature rise nears its limit"), "failed": Alarm("I has failed", "high")}
+        return ALARMS | DOUBT_ALARM
 
     def compute(self, ticks: Ticks) -> dict[str, Signal]:
-        readings, run = self.state.thermocouples.read(ticks, *self.settings.inputs), self.state.run
-        row, columns = np.nan_to_num(readings.values).argmax(axis=0), np.arange(len(ticks))
-        top = np.array([signal.value for signal in readings.signals])[row, :, columns].T
-        flags = np.array([signal.flags for signal in readings.signals])[row, columns]
-        mean = readings.mean(self.count, self.least)
-        maximum = Signal(top, flags | flag_where(np.asarray(~readings.usable.all(axis=0)), Flag.DEGRADED))
-        results = {"temperature": mean, "maximum": maximum}
-        if ticks.elapsed is None or not run:
-            for name in self.alarms():
+        group, believed, readings = self.read(ticks)
+        results = {"maximum": _maximum(group, believed)}
+        if self.settings.temperatures:
+            results["temperature"] = mean_signal(group, believed, self.settings.in_mean, self.settings.fewest)
+        run = self.open_run
+        if not readings or not run:
+            for name in ALARMS:
                 ticks.alarm(name, np.zeros(len(ticks), bool), "No run is open.")
-            return results | dict.fromkeys(SUBJECTS, ticks.exact(math.nan, Flag.NO_RUN.value))
-        initial = run.initial or math.nan
-        doubt = flag_where(self._lost_while_hot(run, readings, initial), Flag.INCOMPLETE)
-        doubt |= Flag.IMPLAUSIBLE.value * (initial > HOTTEST_START and not self.settings.initial)
-        for key, signal in (("mean_rise", mean), ("max_rise", maximum)):
-            results[key] = Signal(signal.value - initial, signal.flags | doubt)
-        self._judge(ticks, run, results, [readings.names[index] for index in row.tolist()])
+            return results | dict.fromkeys(self.criteria, ticks.exact(math.nan, Flag.NO_RUN.value))
+        judged = self.judge.judge(run, readings)
+        self.announce(ticks, judged.news)
+        for key, rise in judged.rises.items():
+            temperature = results["maximum" if key == "max_rise" else "temperature"]
+            undetermined = (judged.doubts[key] != 0) & temperature.present
+            flags = temperature.flags | np.where(undetermined, judged.doubts[key] & OF_THE_RISE, 0)
+            results[key] = Signal(temperature.value - (run.initial or math.nan), flags)
+            if key == "mean_rise":
+                results[key] = widened(results[key], ticks, rise.low, rise.high)
+            else:
+                results[key] = results[key].flagged(undetermined & (rise.high > rise.value), Flag.AT_LEAST)
+        self._raise_alarms(ticks, run, judged)
         return results
 
-    def _lost_while_hot(self, run: InsulationRun, readings: Readings, initial: float) -> Bools:
-        """Where a thermocouple is missing that was close to the limit, and so might be over it now."""
-        level, lost = self.settings.warning * self.criteria["max_rise"].value, np.zeros(readings.values.shape[1], bool)
-        for name, values, usable in zip(readings.names, readings.values, readings.usable, strict=True):
-            if name not in self.state.thermocouples.excluded:
-                hot = latch(values - initial > level, usable, run.hot.get(name, False))
-                run.hot[name], lost = bool(hot[-1]), lost | (hot & ~usable)
-        return lost
-
-    def _judge(self, ticks: Ticks, run: InsulationRun, results: dict[str, Signal], hottest: list[str]) -> None:
-        assert ticks.elapsed is not None
-        starts, lost = starts_of(ticks, run.seen)
-        if lost:
-            self.gap(float(starts[0]) - run.seen)
-        share, failed = np.zeros(len(ticks)), np.zeros(len(ticks), bool)
-        counts = starts < (self.settings.required or math.inf)
-        for key in self.criteria:
-            subject = SUBJECTS[key]
-            rise, limit, finding = results[key], self.criteria[key].value, run.findings[key]
-            before, doubts = finding.highest, doubts_of(rise, Flag.GAP.value)
-            # One hot point fails the specimen whatever else is missing. A mean of too few does not.
-            over = (rise.nominal > limit) & ((doubts == 0) | (key == "max_rise"))
-            judged = np.where(counts & (over | (doubts == 0)), rise.nominal, np.nan)
-            finding.note_ticks(judged, uncertainty(rise.value), ticks.elapsed)
-            if key == "max_rise" and finding.highest is not before:
-                run.hottest = hottest[int(np.nanargmax(judged))]
-            failed |= finding.judge(ticks, subject, starts, over, doubts * ~over, unverified(self.criteria))
-            share = np.fmax(share, rise.nominal / limit)
+    def _raise_alarms(self, ticks: Ticks, run: InsulationRun, judged: Judged) -> None:
+        top = judged.rises["max_rise"].value
+        share = np.fmax.reduce([rise.value / self.criteria[key].value for key, rise in judged.rises.items()])
         level = self.settings.warning
-        warned = latch(share > level, (share < HYSTERESIS * level) & results["max_rise"].present, run.warned)
-        run.seen, run.warned = float(ticks.elapsed[-1]), bool(warned[-1])
-        mean, top = results["mean_rise"].nominal, results["max_rise"].nominal
+        warned = latch(share > level, share < HYSTERESIS * level, run.warned)
+        run.warned = bool(warned[-1])
+        failed = judged.failed | any(self._is_over(run, reading) for reading in run.roving)
+        undetermined = np.any(list(judged.doubts.values()), axis=0) & ~failed
 
-        def message(index: int) -> str:
-            return f"The mean has risen by {mean[index]:.0f} K, and {hottest[index]} by {top[index]:.0f} K."
+        def rises(index: int) -> str:
+            if np.isnan(top[index]):
+                return "No thermocouple gives a rise."
+            sentence = f"{self.names[judged.hottest[index]]} has risen by {top[index]:.0f} K"
+            if (mean := judged.rises.get("mean_rise")) and np.isfinite(mean.value[index]):
+                return f"{sentence}, and the mean by {mean.value[index]:.0f} K."
+            return f"{sentence}."
 
-        ticks.alarm("warning", warned, message)
-        ticks.alarm("failed", failed, lambda i: f"I has failed. {message(i)}" if failed[i] else "A new run is open.")
+        def failure(index: int) -> str:
+            return f"Insulation has failed. {rises(index)}" if failed[index] else "The failure no longer stands."
+
+        def doubt(index: int) -> str:
+            if not undetermined[index]:
+                return rises(index)
+            if not self.judge.has_cold_start(run):
+                return "No plausible initial temperature was measured."
+            rows = np.flatnonzero(np.any([rise.open[:, index] for rise in judged.rises.values()], axis=0))
+            lacking = ", ".join(self.names[row] for row in rows[:5]) or "enough thermocouples"
+            return f"Without {lacking} the face may be over its limit. Measure there with the roving thermocouple."
+
+        ticks.alarm("warning", warned, rises)
+        ticks.alarm("failed", failed, failure)
+        ticks.alarm("undetermined", undetermined, doubt)
+
+    def judge_unseen(self, run: InsulationRun, readings: Readings) -> list[News]:
+        return self.judge.judge(run, readings).news
+
+    def judge_anew(self, run: InsulationRun, readings: Iterator[Readings], row: int, since: float) -> None:
+        earlier = run.findings
+        if since <= 0:
+            run.initial = self._initial(run)
+        run.start_judging(self.criteria)
+        for part in readings:
+            self.judge.judge(run, part)
+        for key, finding in run.findings.items():
+            finding.keep_failure(earlier[key], row, since)
 
     def start_run(self, past: Past) -> None:
-        used = [name for name in self.settings.inputs[0].names if name not in self.state.thermocouples.excluded]
-        samples = [past.samples(Input((name,), "degC"), self.history)[1] for name in used]
-        samples = [values[(values > POSSIBLE[0]) & (values < POSSIBLE[1])] for values in samples]
-        means = [math.fsum(values) / len(values) for values in samples if len(values)]
-        measured = math.fsum(means) / len(means) if len(means) >= self.least else None
-        self.state.run = InsulationRun(
-            initial=self.settings.initial or measured, findings={key: Watched() for key in self.criteria}
-        )
+        start = np.array([self._before_the_run(name, past) for name in self.names])
+        run = InsulationRun()
+        run.start_judging(self.criteria)
+        self.begin(run, start)
+        run.initial = self._initial(run)
+
+    def _before_the_run(self, name: str, past: Past) -> float:
+        _, values = past.samples(Input((name,), "degC"), self.history)
+        values = values[(values > POSSIBLE[0]) & (values < POSSIBLE[1])]
+        return math.fsum(values) / len(values) if len(values) else math.nan
+
+    def _initial(self, run: InsulationRun) -> float | None:
+        """The mean of the mean's thermocouples, or of all where there is only a maximum."""
+        if self.settings.initial:
+            return self.settings.initial
+        count = self.settings.in_mean or len(self.names)
+        sound = run.thermocouples.sound_at_start(run.decisions)
+        used = run.thermocouples.before[:count, 0][sound[:count]]
+        return math.fsum(used) / len(used) if len(used) >= self.settings.fewest else None
 
     def stop_run(self) -> None:
-        if run := self.state.run:
-            run.open, run.notes = False, self.state.thermocouples.report(1 / self.settings.rate)
-            self.state.thermocouples = Thermocouples()
-
-    def gap(self, seconds: float) -> None:
-        if seconds > 0 and (run := self.state.run) and run.open:
-            for finding in run.findings.values():
-                finding.skip(run.seen, run.seen + seconds)
-            run.seen += seconds
+        if run := self.open_run:
+            for key, read_until in run.read_until.items():
+                run.findings[key].doubt(read_until, run.seen, Flag.STALE.value)
+        super().stop_run()
 
     def execute(self, command: Command, past: Past) -> str:
-        assert isinstance(command, Exclude)
-        return self.state.thermocouples.exclude(command, self.settings.names, past)
+        if not isinstance(command, ReadRoving):
+            return super().execute(command, past)
+        at = moment_of(command.at, past)
+        run = self.run_for(past)
+        assert run
+        if command.withdraw:
+            return _withdraw(run, command)
+        if len(run.roving) >= MOST_ROVING:
+            raise CommandRefused(f"a run holds at most {MOST_ROVING} readings of the roving thermocouple.")
+        reading = Roving(at=at, temperature=command.temperature, place=command.place, by=who(past))
+        run.roving.append(reading)
+        text = f"The roving thermocouple read {command.temperature - ZERO_CELSIUS:.4g} degC at {clock(at)}."
+        if self._is_over(run, reading):
+            text += f" That is over the limit of {self.criteria['max_rise']}, so insulation has failed."
+            past.event("verdict", text, **News.of_failure(0, text, "I (highest rise)", at).data)
+        return text
 
-    def checklist(self) -> list[tuple[bool, str]]:
-        return self.state.thermocouples.checklist()
+    def _is_over(self, run: InsulationRun, reading: Roving) -> bool:
+        rise = reading.temperature - (run.initial or math.nan)
+        return not reading.withdrawn and rise > self.criteria["max_rise"].value
 
     def view(self) -> View:
-        limits = [
-            Limit(label=label, value=self.criteria[key].value)
-            for key, label in (("mean_rise", "Mean"), ("max_rise", "Maximum"))
-            if key in self.criteria
-        ]
-        chart = Chart(title="Rise of the unexposed face", values=list(SUBJECTS), limits=limits)
-        return View(headline=[*SUBJECTS, "temperature"], charts=[chart])
+        labels = {"mean_rise": "Mean", "max_rise": "Maximum"}
+        limits = [Limit(label=labels[key], value=criterion.value) for key, criterion in self.criteria.items()]
+        chart = Chart(title="Rise of the unexposed face", values=list(self.criteria), limits=limits)
+        temperature = "temperature" if self.settings.temperatures else "maximum"
+        return View(headline=[*self.criteria, temperature], charts=[chart])
 
     def summary(self) -> Summary:
-        summary = Summary(title="Insulation", status="No run has been started.")
         if not (run := self.state.run):
-            return declare(summary, self.criteria)
-        required, findings = self.settings.required, run.findings
-        verdict = worst(finding.verdict(run.seen, required) for finding in findings.values())
-        over = not run.open or run.seen >= (required or math.inf)
-        summary.verdict = (
-            verdict if over or verdict == "fail" or any(f.undetermined for f in findings.values()) else None
-        )
-        summary.status = self._status(run)
-        if run.initial:
-            summary.figures.append(
-                Figure(label="Initial mean temperature", value=run.initial - ZERO_CELSIUS, unit="degC")
-            )
-        for key, label in (("mean_rise", "Highest mean rise"), ("max_rise", f"Highest rise, of {run.hottest}")):
-            if key not in findings:
-                continue
-            if top := findings[key].highest:
-                summary.figures.append(
-                    Figure(label=f"{label}, at {clock(top.at)}", value=top.value, unit="K", u=top.u or None)
-                )
-            summary.data[key] = findings[key].data(run.seen, required) | {"highest": top and top.value}
-        met = min(summary.data[key]["met_minutes"] for key in findings)
-        summary.figures.append(Figure(label="I was met for", value=met, unit="min"))
-        failures = [finding.failed_at for finding in findings.values() if finding.failed_at is not None]
-        summary.data |= {"verdict": summary.verdict, "duration": run.seen, "met_minutes": met}
-        summary.data |= {"failed_minute": minute(min(failures, default=None)), "hottest": run.hottest or None}
-        summary.tables[:0] = stretch_tables({key.replace("_", " "): finding for key, finding in findings.items()})
-        summary.notes = self.state.thermocouples.report(1 / self.settings.rate) if run.open else list(run.notes)
-        summary.notes.append(
-            "Only temperatures are judged here. A classification for I also ends where integrity fails."
-        )
+            return declare(Summary(title="Insulation", status="No run has been started."), self.criteria)
+        summary = summarise(run, self.judge)
+        self.declare_thermocouples(summary, run)
+        summary.notes.append("Only temperatures are judged here. A class for I also ends where integrity fails.")
         return declare(summary, self.criteria)
 
-    def _status(self, run: InsulationRun) -> str:
-        sentences = []
-        for key, finding in gravest_first(run.findings):
-            sentences.append(finding.sentence(SUBJECTS[key], run.seen))
-            sentences += ["That rise is within its uncertainty of the limit."] * finding.near(self.criteria[key].value)
-        if not run.initial or (run.initial > HOTTEST_START and not self.settings.initial):
-            sentences.append("No plausible initial temperature was measured. Give `initial`, and replay the run.")
-        if self.settings.required:
-            sentences.append(f"The period sought is {clock(self.settings.required)}.")
-        return " ".join(sentences)
+
+def _maximum(group: Group, believed: Bools) -> Signal:
+    hottest = np.where(believed, group.values, 0.0).argmax(axis=0)
+    ticks = np.arange(len(hottest))
+    flags = group.flags[hottest, ticks] | flag_where(np.asarray(~believed.all(axis=0)), Flag.DEGRADED)
+    flags |= np.bitwise_or.reduce(group.flags, axis=0) & Flag.DOUBTED.value
+    return Signal(np.where(believed[hottest, ticks], group.pick(hottest), np.nan), flags)
+
+
+def _withdraw(run: InsulationRun, command: ReadRoving) -> str:
+    shown = f"{command.temperature - ZERO_CELSIUS:.4g} degC"
+    for reading in reversed(run.roving):
+        if not reading.withdrawn and math.isclose(reading.temperature, command.temperature):
+            reading.withdrawn = True
+            return f"The roving thermocouple's reading of {shown} is withdrawn."
+    raise CommandRefused(f"no reading of {shown} has been recorded in this run.")

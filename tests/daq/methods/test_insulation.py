@@ -58,7 +58,7 @@ def test_without_a_cold_start_or_across_a_restart_nothing_passes():
     assert started('initial = "20 degC"', a=90, b=90, c=90).hold(60).finish()["data"]["mean_rise"][
         "highest"
     ] == pytest.approx(70)
-    assert started().hold(60).restart(down=30).hold(60).finish()["verdict"] == "undetermined"
+    assert started().hold(60).restart(down=90).hold(60).finish()["verdict"] == "undetermined"
 
 
 def test_results_do_not_depend_on_the_cut_into_blocks():

@@ -1,0 +1,50 @@
+"""Between which temperatures a furnace thermocouple lies while it is missing or doubted."""
+
+import math
+
+import numpy as np
+
+from daq.stations import Readings
+from drivers.quality import Floats
+
+COLD = 293.15  # K
+BARELY_LIT = 100.0  # K of rise, before which a reading says little about its place
+WANDER = 0.02  # of the rise, and again of what it has gained since the loss
+WANDER_TIME = 600.0  # s in which a place can wander so far
+
+
+def temperatures(readings: Readings, curve: Floats, curve_at_loss: Floats, bridge: float) -> tuple[Floats, Floats]:
+    """The lower and upper bounds: NaN where excluded, and infinite where nothing is known.
+
+    `curve` is for each tick, and `curve_at_loss` for each of the readings' losses.
+    """
+    believed = np.where(readings.believed, readings.values, np.nan)
+    if not readings.losses:
+        return believed, believed
+    low = believed.copy()
+    high = believed.copy()
+    coldest = np.fmin.reduce(believed, axis=0)
+    hottest = np.fmax.reduce(believed, axis=0)
+    bridged = readings.bridged(bridge)
+    for loss, curve_then in zip(readings.losses, curve_at_loss, strict=True):
+        anchor = loss.anchor
+        ticks = loss.ticks
+        alone = np.isnan(hottest[ticks])
+        seconds = readings.elapsed[ticks] - anchor.time
+        of_curve = curve[ticks] - curve_then
+        gained = np.where(alone | math.isnan(anchor.level), of_curve, readings.level[ticks] - anchor.level)
+        # It keeps its distance from its neighbours, either in kelvin or as a share of their rise.
+        guesses = [anchor.value + gained]
+        if anchor.level - COLD >= BARELY_LIT:
+            guesses.append(anchor.value + gained * (anchor.value - COLD) / (anchor.level - COLD))
+        else:
+            guesses = [coldest[ticks], hottest[ticks], np.where(alone, curve[ticks], np.nan)]
+        wander = WANDER * (np.abs(curve[ticks] - COLD) * np.minimum(1, seconds / WANDER_TIME) + np.abs(gained))
+        wander += np.where(alone, anchor.speed * seconds / 2, 0.0)
+        wander[alone & ~bridged[loss.row, ticks]] = math.inf
+        claimed = readings.claimed[loss.row, ticks]
+        low[loss.row, ticks] = np.fmin(np.fmin.reduce(guesses) - wander, claimed)
+        high[loss.row, ticks] = np.fmax(np.fmax.reduce(guesses) + wander, claimed)
+    low[readings.excluded] = np.nan
+    high[readings.excluded] = np.nan
+    return low, high

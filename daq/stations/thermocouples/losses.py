@@ -1,0 +1,131 @@
+"""What is known of a thermocouple that is missing or doubted: its last believed reading, and its neighbours."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field
+
+from daq.stations.base import State
+from daq.stations.packed import Packed, nothing
+from daq.stations.statistics import carried, mean_of, running_total, spans
+from daq.stations.thermocouples.inspection import Faults
+from daq.stations.thermocouples.trace import Trace
+from daq.stations.verdicts import TOUCHING
+from drivers.quality import Bools, Floats
+
+TREND = 180.0  # s before a loss, over which a trend is taken
+LATELY = 20.0  # s
+
+
+class Anchor(State):
+    """A thermocouple's last believed reading, in seconds and kelvin. NaN if it never had one."""
+
+    time: float = 0.0
+    value: float = math.nan
+    level: float = math.nan
+    slope: float = 0.0
+    level_slope: float = 0.0
+    speed: float = 0.0
+    """The fastest that it was seen to move, either way."""
+
+
+@dataclass(frozen=True)
+class Loss:
+    """A stretch of ticks in which one thermocouple is not believed."""
+
+    row: int
+    ticks: slice
+    anchor: Anchor
+
+
+@dataclass(frozen=True)
+class Followed:
+    level: Floats
+    """For each tick: a mean of the believed thermocouples that does not jump when one of them is lost."""
+    known_at: Floats
+    """The time of each one's last believed reading: before the ticks, and then at each."""
+    losses: list[Loss]
+
+
+class Losses(State):
+    last: Packed = Field(default_factory=nothing)
+    """For each thermocouple: its last believed reading, its time, the level then, and 1 if that was the last tick."""
+    level: float = math.nan
+    levels: Trace = Field(default_factory=Trace)
+    anchors: dict[int, Anchor] = Field(default_factory=dict)
+    """By row, of those that are lost."""
+
+    def follow(
+        self, elapsed: Floats, values: Floats, read_at: Floats, believed: Bools, faults: Faults, trace: Trace
+    ) -> Followed:
+        if not len(self.last):
+            self.last = np.tile([np.nan, 0.0, np.nan, 0.0], (len(values), 1))
+        held = carried(values, believed, self.last[:, :1])
+        known_at = carried(read_at, believed, self.last[:, 1:2])
+        level = self._level(held, believed)
+        level_then = carried(level, believed, self.last[:, 2:3])
+        self.last = np.column_stack((held[:, -1], known_at[:, -1], level_then[:, -1], believed[:, -1]))
+        self.levels.add(elapsed, level[None])
+        losses = []
+        for row in np.flatnonzero(~believed.all(axis=1)).tolist():
+            for first, after in spans(~believed[row]):
+                anchor = self.anchors.get(row) if first == 0 else None
+                if anchor is None:
+                    anchor = Anchor(time=known_at[row, first], value=held[row, first], level=level_then[row, first])
+                    began = float(faults.since[row, first]) if faults.numbers[row, first] else math.inf
+                    self._look_back(anchor, began, float(elapsed[first]), trace, row)
+                losses.append(Loss(row, slice(first, after), anchor))
+        self.anchors = {loss.row: loss.anchor for loss in losses if loss.ticks.stop == len(elapsed)}
+        self.levels.thin(float(elapsed[-1]))
+        return Followed(level, known_at, losses)
+
+    def _level(self, held: Floats, believed: Bools) -> Floats:
+        """It moves by the mean step of those believed at both ticks, or of those that come back after a gap in all."""
+        steps = np.diff(held, axis=1)
+        both = believed & np.hstack((self.last[:, 3:] > 0, believed[:, :-1]))
+        used = np.where(both.any(axis=0), both, believed & np.isfinite(steps))
+        moves = np.nan_to_num(mean_of(steps, used))
+        if math.isnan(self.level):
+            if not believed.any():
+                return np.full(len(moves), np.nan)
+            first = int(np.flatnonzero(believed.any(axis=0))[0])
+            moves[first] = mean_of(held[:, 1:], believed)[first]
+            level = running_total(0.0, moves)
+            level[:first] = np.nan
+        else:
+            level = running_total(self.level, moves)
+        self.level = float(level[-1])
+        return level
+
+    def _look_back(self, anchor: Anchor, began: float, now: float, trace: Trace, row: int) -> None:
+        """Give an anchor its trends, and move it to before a fault that took time to be seen."""
+        end = min(anchor.time, began)
+        times, rows = trace.until(end, now, TREND)
+        level_times, levels = self.levels.until(end, now, TREND)
+        present = np.isfinite(rows[row])
+        times = times[present]
+        values = rows[row, present]
+        if began < anchor.time - TOUCHING:
+            anchor.time = began
+            anchor.value = math.nan
+            anchor.level = math.nan
+            if len(times) and len(level_times):
+                anchor.time = float(times[-1])
+                anchor.value = float(values[-1])
+                anchor.level = float(np.interp(anchor.time, level_times, levels[0]))
+        anchor.slope = _slope(times, values)
+        anchor.level_slope = _slope(level_times, levels[0])
+        anchor.speed = abs(anchor.slope)
+        if (earlier := np.flatnonzero(times <= anchor.time - LATELY)).size:
+            change = abs(anchor.value - values[earlier[-1]])
+            anchor.speed = max(anchor.speed, float(change / (anchor.time - times[earlier[-1]])))
+
+
+def _slope(times: Floats, values: Floats) -> float:
+    """By least squares; 0 from fewer than two values."""
+    present = np.isfinite(values)
+    if present.sum() < 2:
+        return 0.0
+    offsets = times[present] - math.fsum(times[present]) / present.sum()
+    return math.fsum(offsets * values[present]) / math.fsum(offsets * offsets)
