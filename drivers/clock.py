@@ -70,10 +70,12 @@ class PcClock(Clock):
 
     def slew(self, error: int) -> None:
         """Run a little fast or slow, so that `error` dies away. With 0, run at the crystal's own rate."""
-        origin = _nanoseconds()
-        self._anchor = self._at(origin)
-        self._origin = origin
-        self._trim = max(-self.FASTEST_SLEW, min(self.FASTEST_SLEW, error / self.SLEW_TIME))
+        trim = max(-self.FASTEST_SLEW, min(self.FASTEST_SLEW, error / self.SLEW_TIME))
+        if trim != self._trim:
+            origin = _nanoseconds()
+            self._anchor = self._at(origin)
+            self._origin = origin
+            self._trim = trim
 
     def step(self, by: int) -> None:
         """Jump, forward or back. No pipeline may be running on this clock."""

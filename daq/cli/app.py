@@ -1,7 +1,9 @@
 """Finds the subcommand, and turns errors into one message and an exit status."""
 
 import io
+import os
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -44,10 +46,17 @@ def build_app(wanted: str | None = None) -> typer.Typer:
     return app
 
 
-def dispatch() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a Windows pipe may lack the characters of a unit or a name
+def _prepare_streams() -> None:
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is None:  # as under pythonw.exe, or when it was closed
+            setattr(sys, name, Path(os.devnull).open("w", encoding="utf-8"))  # noqa: SIM115 (it stays open)
+        elif isinstance(stream, io.TextIOWrapper):  # a Windows pipe may lack the characters of a unit or a name
             stream.reconfigure(errors="backslashreplace", line_buffering=True)
+
+
+def dispatch() -> None:
+    _prepare_streams()
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="fluedaq")
     except InputError as error:

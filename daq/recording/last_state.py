@@ -24,7 +24,6 @@ from drivers.errors import InputError
 
 log = logging.getLogger(__name__)
 FALL_BACK = 3  # files
-MOST_CHANGES = 20  # in an event's text; its data have them all
 
 
 @dataclass
@@ -122,8 +121,8 @@ def _take(segment: Segment, rig: Rig, runs: Sequence[RunInfo], found: LastState)
         pass
     _follow_manifests(pipeline, runs)
     found.in_a_run = bool(pipeline.operator.runs)
-    if pipeline.run and old_text != rig.text:
-        _tell_of_changes(pipeline.run, changes(old_text, rig.text), found)
+    if pipeline.run and old_text != rig.text and (sentences := changes(old_text, rig.text)):
+        found.tell("rig", f"The rig changed during run {pipeline.run.id}. {' '.join(sentences)}", changes=sentences)
     for name in sorted(pipeline.zeros.points.keys() & rig.channels.keys()):
         if _transducer(old.channels[name]) != _transducer(rig.channels[name]):
             pipeline.zeros.apply(name, {})
@@ -131,15 +130,6 @@ def _take(segment: Segment, rig: Rig, runs: Sequence[RunInfo], found: LastState)
             found.tell("rig", text, raises=ZERO_DROPPED, channel=name)
     found.checkpoint = checkpoint.save(pipeline)
     found.file = segment.name
-
-
-def _tell_of_changes(run: Run, sentences: list[str], found: LastState) -> None:
-    if not sentences:
-        return
-    text = " ".join([f"The rig changed during run {run.id}.", *sentences[:MOST_CHANGES]])
-    if len(sentences) > MOST_CHANGES:
-        text += f" There are {len(sentences) - MOST_CHANGES} more changes."
-    found.tell("rig", text, changes=sentences)
 
 
 def _follow_manifests(pipeline: Pipeline, runs: Sequence[RunInfo]) -> None:

@@ -2,39 +2,79 @@
 
 import json
 import logging
-import queue
 import sys
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from datetime import UTC, datetime
+from pathlib import Path
 from time import monotonic
 from typing import Any, TextIO
 
-BURST, REFILL = 20, 0.1  # lines from one place in the code at once, and a second after that
-BACKLOG = 1000
+from daq.service.streams import Spool, writer_to
+from drivers.errors import DeviceError, InputError
+
+BURST = 20  # lines at once from one place in the code
+REFILL = 0.1  # lines a second after that
+FILE_SIZE = 10 * 10**6  # bytes
+OLD_FILES = 5
+
+
+@dataclass
+class Allowance:
+    """What one place in the code may still log."""
+
+    lines: float
+    at: float
+    skipped: int = 0
+
+
+class LogFile:
+    """A log that moves to `NAME.1`, and so on, when it is full. It is open only while a line is written."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path.absolute()
+
+    def write(self, text: str) -> None:
+        with suppress(OSError):  # as on Windows while a viewer has it open; the next line tries again
+            if self._path.stat().st_size >= FILE_SIZE:
+                self._rotate()
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        with self._path.open("a", encoding="utf-8") as file:
+            file.write(text)
+
+    def _rotate(self) -> None:
+        full = self._path.replace(self._numbered(0))  # first, so that a refusal costs no old file
+        for number in range(OLD_FILES, 1, -1):
+            with suppress(FileNotFoundError):
+                self._numbered(number - 1).replace(self._numbered(number))
+        full.replace(self._numbered(1))
+
+    def _numbered(self, number: int) -> Path:
+        return self._path.with_name(f"{self._path.name}.{number}")
 
 
 class Log(logging.Handler):
-    """A thread does the writing: a full pipe, or text selected in a Windows console, blocks whoever writes."""
-
-    def __init__(self, stream: TextIO, readable: bool) -> None:
+    def __init__(self, stream: TextIO | LogFile, readable: bool) -> None:
         super().__init__()
-        self._stream, self._readable = stream, readable
-        self._lines: queue.Queue[str | None] = queue.Queue(BACKLOG)
-        self._allowances: dict[tuple[str, int], tuple[float, float, int]] = {}
-        self._writer = threading.Thread(target=self._write, name="log", daemon=True)
-        self._writer.start()
+        self._readable = readable
+        self._allowances: dict[tuple[str, int], Allowance] = {}
+        self._spool = Spool(stream.write if isinstance(stream, LogFile) else writer_to(stream))
 
     def emit(self, record: logging.LogRecord) -> None:
-        place, now = (record.pathname, record.lineno), monotonic()
-        left, then, skipped = self._allowances.get(place, (BURST, now, 0))
-        left = min(BURST, left + (now - then) * REFILL)
-        if left < 1 or self._lines.full():
-            self._allowances[place] = left, now, skipped + 1
+        now = monotonic()
+        allowance = self._allowances.setdefault((record.pathname, record.lineno), Allowance(BURST, now))
+        allowance.lines = min(BURST, allowance.lines + (now - allowance.at) * REFILL)
+        allowance.at = now
+        if allowance.lines >= 1 and self._spool.put(self._line(record, allowance.skipped) + "\n"):
+            allowance.lines -= 1
+            allowance.skipped = 0
         else:
-            self._allowances[place] = left - 1, now, 0
-            self._lines.put_nowait(self._line(record, skipped))
+            allowance.skipped += 1
+
+    def close(self) -> None:
+        self._spool.close()
+        super().close()
 
     def _line(self, record: logging.LogRecord, skipped: int) -> str:
         entry: dict[str, Any] = {
@@ -47,32 +87,56 @@ class Log(logging.Handler):
             entry["skipped"] = skipped
         if record.exc_info:
             entry["exception"] = logging.Formatter().formatException(record.exc_info)
-        if not self._readable:
-            return json.dumps(entry)
-        message = "".join(character if character.isprintable() else " " for character in entry["message"])
-        line = f"{entry['time']} {entry['level']:7} {message}" + f" ({skipped} like it skipped)" * bool(skipped)
-        return "\n".join(filter(None, (line, entry.get("exception"))))
+        if self._readable:
+            return _sentence(entry)
+        return json.dumps(entry)
 
-    def _write(self) -> None:
-        while (line := self._lines.get()) is not None:
-            with suppress(OSError, ValueError):
-                print(line, file=self._stream, flush=True)
 
-    def close(self) -> None:
-        with suppress(queue.Full):
-            self._lines.put_nowait(None)
-            self._writer.join(2)
-        super().close()
+def _sentence(entry: dict[str, Any]) -> str:
+    message = "".join(character if character.isprintable() else " " for character in entry["message"])
+    line = f"{entry['time']} {entry['level']:7} {message}"
+    if "skipped" in entry:
+        line += f" ({entry['skipped']} like it skipped)"
+    if "exception" in entry:
+        line += f"\n{entry['exception']}"
+    return line
 
 
 @contextmanager
-def service_log() -> Iterator[None]:
-    """Logs to standard error: as sentences on a terminal, and as JSON anywhere else."""
-    root, handler = logging.getLogger(), Log(sys.stderr, readable=sys.stderr.isatty())
+def service_log(file: Path | None = None) -> Iterator[None]:
+    """Logs to standard error, as sentences on a terminal and as JSON anywhere else; and as JSON to `file`."""
+    handlers = []
+    if sys.stderr:
+        handlers.append(Log(sys.stderr, readable=sys.stderr.isatty()))
+    if file:
+        handlers.append(Log(LogFile(file), readable=False))
+    root = logging.getLogger()
     root.setLevel(logging.INFO)
-    root.addHandler(handler)
+    for handler in handlers:
+        root.addHandler(handler)
     try:
+        if file:
+            _try_out(file)
         yield
+    except Exception as error:
+        if file:  # where nobody sees standard error, this is all that says why the service ended
+            handlers[-1].emit(_last_word(error))
+        raise
     finally:
-        root.removeHandler(handler)
-        handler.close()
+        for handler in handlers:
+            root.removeHandler(handler)
+            handler.close()
+
+
+def _last_word(error: Exception) -> logging.LogRecord:
+    expected = isinstance(error, InputError | DeviceError | OSError)
+    trace = None if expected else (type(error), error, error.__traceback__)
+    return logging.LogRecord(__name__, logging.ERROR, __file__, 0, "The service has stopped: %s", (error,), trace)
+
+
+def _try_out(file: Path) -> None:
+    """A log that cannot be written is worth a warning, and no reason not to measure."""
+    try:
+        LogFile(file).write("")
+    except OSError as error:
+        logging.getLogger(__name__).warning("--log: %s cannot be written: %s.", file, error.strerror)

@@ -5,11 +5,13 @@ import signal
 from collections.abc import Callable, Coroutine
 from typing import Any
 
+from daq.service.streams import unblocking_output
+
 SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
 
 
 def run_until_signal(main: Callable[[asyncio.Event], Coroutine[Any, Any, None]]) -> None:
-    """Run `main`, and set the event that it is given at Ctrl-C or a request to terminate."""
+    """Run `main`, and set the event that it is given at Ctrl-C or a request to terminate. Printing never blocks it."""
 
     async def guarded() -> None:
         loop, stop = asyncio.get_running_loop(), asyncio.Event()
@@ -21,5 +23,5 @@ def run_until_signal(main: Callable[[asyncio.Event], Coroutine[Any, Any, None]])
                 signal.signal(number, handler)
 
     # aiomqtt needs the selector loop, which is not Windows' default.
-    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+    with unblocking_output(), asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         runner.run(guarded())
