@@ -8,16 +8,16 @@ import typer
 from daq.cli import writing
 from daq.export import Shape
 from daq.export.output import check_output
-from daq.export.recorded import Recorded
-from daq.recording import Recording
+from daq.export.recorded import open_recorded
 
 LeadIn = Annotated[bool, writing.switch("--lead-in", "Begin with what the run keeps of the time before its start.")]
 
 
 def export(
-    folder: Annotated[Path, typer.Argument(help="The recording's folder.")],
+    folder: Annotated[Path, typer.Argument(help="The recording's folder, or a pack.")],
     out: writing.Out,
     run: writing.RunId = None,
+    revision: writing.Revision = None,
     raw: Annotated[bool, typer.Option("--raw", help="Write every sample as it was read, before scaling.")] = False,
     source: writing.Sources = None,
     decimal_comma: writing.DecimalComma = False,
@@ -32,5 +32,5 @@ def export(
     """Write recorded frames or raw samples to a file."""
     check_output(out, [])
     shape = Shape(writing.read_interval(interval), average, whole_seconds, values_only, display_units, marks)
-    job = Recorded(Recording(folder), run, raw, source or (), lead_in)
+    job = open_recorded(folder, run, revision, raw, source or (), lead_in)
     writing.write_out(job, out, job.contents, [], decimal_comma, "Exporting", shape)

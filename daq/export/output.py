@@ -13,6 +13,7 @@ from daq.export.formats import FORMATS
 from daq.export.reshaping import Reshaper
 from daq.export.shape import Shape
 from daq.pipeline import Results
+from daq.recording.disk import put_in_place
 from drivers.errors import InputError
 
 
@@ -73,7 +74,7 @@ def replacing(out: Path) -> Iterator[Path]:
         with partial.open("r+b") as file:
             os.fsync(file.fileno())
         try:
-            partial.replace(out)
+            put_in_place(partial, out)
         except PermissionError:
             raise InputError(
                 f"{out} cannot be replaced. Close it in any other program, or choose another name."

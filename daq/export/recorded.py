@@ -5,11 +5,13 @@ from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from daq import __version__
+from daq.archive import is_pack, newest_runs, open_recording, revised
 from daq.export.contents import Contents
 from daq.export.journal import BREAKS
 from daq.pipeline import Event, FrameBlock, Results, Run
@@ -23,7 +25,8 @@ class Stretch:
     """The part of a recording that was asked for."""
 
     def __init__(self, recording: Recording, run: str | None) -> None:
-        self.recording, self.run = recording, recording.run(run) if run else None
+        self.run = recording.run(run) if run else None
+        self.recording = recording = recording.of_run(self.run.id) if self.run else recording
         first, last = recording.span()
         # The end is fixed now, since a running service would add boots and sources that no heading foresees.
         self.start, self.stop = (self.run.start, self.run.stop or last) if self.run else (first, last)
@@ -45,7 +48,7 @@ class Stretch:
 
     def reached(self, results: Results) -> Results:
         """Take note of how far the work has come, and of what limits its result."""
-        self.notes += [event.text for event in results.events if event.kind in (*BREAKS, "refused", "replay")]
+        self.notes += [event.text for event in results.events if event.kind in (*BREAKS, "refused", "replay", "import")]
         if times := [int(block.time[-1]) for block in results.frames if len(block)]:
             self.progress = max(self.progress, min(1.0, (max(times) - self.start) / max(1, self.stop - self.start)))
         return results
@@ -117,6 +120,32 @@ class Recorded(Stretch):
             yield FrameBlock(
                 "devices", block.device, names, boot.boot, seq, block.time, into, values, None, block.flags
             )
+
+
+def open_recorded(
+    folder: Path, run: str | None, revision: int | None, raw: bool, sources: Sequence[str], lead_in: bool
+) -> Recorded:
+    """A run in one of its revisions, or a whole folder as it was recorded. A pack stands for its one run."""
+    recording = open_recording(folder)
+    if is_pack(folder):
+        run = run or "last"
+    if not run:
+        if revision is not None:
+            raise InputError("--revision is that of one run. Name the run with --run.")
+        job = Recorded(recording, None, raw, sources, lead_in)
+        for amended, newest in newest_runs(recording):
+            if newest:
+                job.notes.append(f"Run {amended.id} is written as recorded. For its revision {newest}, add --run.")
+        return job
+    shown = revised(recording, run, revision)
+    job = Recorded(shown.recording, shown.run.id, raw, sources, lead_in)
+    job.contents.about["recording"] = str(folder)
+    if shown.newest:
+        job.contents.about["revision"] = f"{shown.number} of {shown.newest}"
+        job.notes.append(f"This is revision {shown.number} of the run. The newest is {shown.newest}.")
+    for entry in shown.history:
+        job.contents.about[f"revision {entry.number}"] = f"By {entry.by}: {entry.reason} ({' '.join(entry.changes)})"
+    return job
 
 
 def lead_in_start(recording: Recording, run: RunInfo) -> int:
