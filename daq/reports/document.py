@@ -3,16 +3,21 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+Tone = Literal["pass", "fail", "undetermined"]
+
 
 @dataclass(frozen=True)
 class Heading:
     text: str
+    level: int = 1
+    new_page: bool = False
     kind: str = "heading"
 
 
 @dataclass(frozen=True)
 class Paragraph:
     text: str
+    small: bool = False
     kind: str = "paragraph"
 
 
@@ -22,7 +27,8 @@ class Notice:
 
     label: str
     text: str
-    tone: Literal["pass", "fail", "undetermined"]
+    tone: Tone
+    large: bool = False
     kind: str = "notice"
 
 
@@ -43,13 +49,45 @@ class Grid:
 
 
 @dataclass(frozen=True)
-class Picture:
+class Readings:
+    """A long table of short numbers. It is held by columns, which is far quicker to set."""
+
     title: str
-    svg: str
+    headings: list[str]
+    columns: list[list[str]]
+    kind: str = "readings"
+
+
+@dataclass(frozen=True)
+class Image:
+    format: Literal["svg", "png", "jpg"]
+    data: bytes
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A graph."""
+
+    title: str
+    image: Image
     kind: str = "picture"
 
 
-Block = Heading | Paragraph | Notice | Facts | Grid | Picture
+@dataclass(frozen=True)
+class Photograph:
+    title: str
+    image: Image
+    kind: str = "photograph"
+
+
+@dataclass(frozen=True)
+class Outline:
+    """The list of the report's sections, for a format that has pages."""
+
+    kind: str = "outline"
+
+
+Block = Outline | Heading | Paragraph | Notice | Facts | Grid | Readings | Picture | Photograph
 
 
 @dataclass
@@ -57,4 +95,12 @@ class Document:
     title: str
     subtitle: str
     footer: str
+    """What ties each page to the report."""
     blocks: list[Block] = field(default_factory=list)
+    number: str = ""
+    draft: bool = False
+    laboratory: str = ""
+    address: str = ""
+    logo: Image | None = None
+    paper: str = "a4"
+    end: str = "End of the report"

@@ -3,10 +3,8 @@
 import math
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime
 
 from daq.stations.display import with_expanded
-from drivers.clock import SECOND
 
 MISSING = "\u2013"
 _QUANTITY = re.compile(r"(?<=\d )(degC\b|m3/\(h m2\)|(\w+/)?[cm]?m[23]\b)")
@@ -46,13 +44,3 @@ def typeset(text: str) -> str:
 def unit(name: str) -> str:
     raised = re.sub(r"(?<=m)[23]", lambda power: "²" if power[0] == "2" else "³", name)
     return "" if name == "1" else raised.replace("degC", "°C")
-
-
-def moment(time: int) -> str:
-    return datetime.fromtimestamp(time // SECOND, UTC).strftime("%Y-%m-%d %H:%M:%S UTC")
-
-
-def clock(seconds: float) -> str:
-    """Test time, as h:mm:ss."""
-    minutes, rest = divmod(round(abs(seconds)), 60)
-    return f"{'-' * (seconds <= -0.5)}{minutes // 60}:{minutes % 60:02}:{rest:02}"

@@ -1,52 +1,107 @@
-"""A station's frames over a run, reduced as they stream past to what a page can show."""
+"""A source's frames over a run, reduced as they stream past to what a page can show."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from daq.export.intervals import Intervals
 from daq.pipeline import FrameBlock
 from drivers.clock import SECOND, micros
-from drivers.quality import Floats, flag_names
+from drivers.quality import Floats, Ints, flag_names
 
 BINS = 600
+STEPS = (60, 120, 300, 600, 1800, 3600, 6 * 3600, 86400)  # seconds between the rows of a table of readings
+MOST_ROWS = 480
+SHORT_RUN = 180  # seconds; up to here the rows are closer than a minute
+SHORT_STEP = 10
+
+
+def reading_times(duration: float) -> Floats:
+    """The test times of a table of readings: every minute, unless the run is very short or long, and its end."""
+    step = next((step for step in STEPS if duration / step <= MOST_ROWS), STEPS[-1])
+    if duration <= SHORT_RUN:
+        step = SHORT_STEP
+    times = np.arange(0, max(duration, step / 2), step, dtype=float)
+    if duration - times[-1] >= 1:
+        times = np.append(times, duration)
+    return times
 
 
 class Trend:
-    """Per bin of time: the lowest and highest value and the largest uncertainty. Also counts flagged ticks."""
+    """For graphs, the extremes in each bin of time. For tables, the reading at each of `reading_times`."""
 
-    def __init__(self, names: Sequence[str], rate: float, start: int, stop: int) -> None:
-        self._rows, self._start, self._period = {name: row for row, name in enumerate(names)}, start, 1 / rate
+    def __init__(self, names: Sequence[str], rate: float, start: int, stop: int, ticks: bool) -> None:
+        """`ticks` says that the frames come exactly at `rate`, as a station's do."""
+        self._rows = {name: row for row, name in enumerate(names)}
+        self._start = start
+        self._period = micros(1 / rate)
         self.duration = (stop - start) / SECOND
-        self._width = micros(1 / rate) * (int(self.duration * rate) // BINS + 1)
+        self._width = self._period * max(int(self.duration * rate) // BINS + 1, 1 if ticks else 2)
         count = (stop - start) // self._width + 1
-        self.seconds = np.minimum((np.arange(count) + 0.5) * self._width / SECOND, self.duration)
+        self.seconds = np.full(count, np.nan)
+        """The middle of each bin's frames."""
         self._extremes = np.full((3, len(names), count), np.nan)
-        self._flags: dict[str, Counter[tuple[int, bool]]] = {name: Counter() for name in names}
+        self._masks = np.zeros((len(names), count), np.int64)
+        self._flagged: dict[int, Counter[tuple[int, bool]]] = {}
+        self._times = reading_times(self.duration)
+        self._step = micros(self._times[1] if len(self._times) > 2 else SHORT_STEP)
+        self._intervals = Intervals(self._step, average=False)
+        self._readings = np.full((len(names), len(self._times)), np.nan)
+        self._reading_flags = np.zeros(self._readings.shape, np.int64)
 
     def add(self, block: FrameBlock) -> None:
+        """The block holds some of this trend's values and no others, within the run."""
+        rows = np.array([self._rows[name] for name in block.names], int)
         bins, firsts = np.unique((block.time - self._start) // self._width, return_index=True)
-        for index, name in enumerate(block.names):
-            if (row := self._rows.get(name)) is None:
-                continue
-            values = block.values[index]
-            u = np.full(len(block), np.nan) if block.u is None else block.u[index]
-            for kept, pick, new in zip(self._extremes, (np.fmin, np.fmax, np.fmax), (values, values, u), strict=True):
-                kept[row, bins] = pick(kept[row, bins], pick.reduceat(new, firsts))
-            for missing in (False, True):
-                masks, counts = np.unique(block.flags[index, np.isnan(values) == missing], return_counts=True)
-                self._flags[name].update({(int(m), missing): int(n) for m, n in zip(masks, counts, strict=True)})
+        lasts = np.append(firsts[1:], len(block)) - 1
+        self.seconds[bins] = ((block.time[firsts] - self._start) + (block.time[lasts] - self._start)) / 2 / SECOND
+        cells = np.ix_(rows, bins)
+        news = ((np.fmin, block.values), (np.fmax, block.values), (np.fmax, block.u))
+        for kept, (pick, new) in zip(self._extremes, news, strict=True):
+            if new is not None:
+                kept[cells] = pick(kept[cells], pick.reduceat(new, firsts, axis=1))
+        self._masks[cells] |= np.bitwise_or.reduceat(block.flags, firsts, axis=1)
+        for index in np.flatnonzero(block.flags.any(axis=1)).tolist():
+            self._count_flags(int(rows[index]), block.flags[index], block.values[index])
+        self._keep_readings(self._intervals.add(block, self._period))
+        if self.duration - (block.time[-1] - self._start) / SECOND <= 1.5 * self._period / SECOND:
+            self._readings[rows, -1] = block.values[:, -1]
+            self._reading_flags[rows, -1] = block.flags[:, -1]
+
+    def _count_flags(self, row: int, flags: Ints, values: Floats) -> None:
+        counted = self._flagged.setdefault(row, Counter())
+        for missing in (False, True):
+            masks, counts = np.unique(flags[np.isnan(values) == missing], return_counts=True)
+            counted.update({(int(mask), missing): int(count) for mask, count in zip(masks, counts, strict=True)})
+
+    def _keep_readings(self, blocks: Iterable[FrameBlock]) -> None:
+        for block in blocks:
+            wanted = np.isin(block.elapsed, self._times)
+            rows = np.array([self._rows[name] for name in block.names], int)
+            cells = np.ix_(rows, self._times.searchsorted(block.elapsed[wanted]))
+            self._readings[cells] = block.values[:, wanted]
+            self._reading_flags[cells] = block.flags[:, wanted]
 
     def envelope(self, name: str) -> Floats:
+        """Per bin: the lowest value, the highest, and the largest uncertainty."""
         return self._extremes[:, self._rows[name]]
 
-    def mean(self, name: str) -> Floats:
+    def middle(self, name: str) -> Floats:
         return np.asarray(self.envelope(name)[:2].mean(axis=0))
+
+    def masks(self, name: str) -> Ints:
+        """Per bin, every flag in it."""
+        return np.asarray(self._masks[self._rows[name]])
+
+    def readings(self, name: str) -> tuple[Floats, Ints]:
+        """The values at `reading_times`, and their flags."""
+        return self._readings[self._rows[name]], self._reading_flags[self._rows[name]]
 
     def flagged(self, name: str) -> dict[tuple[str, bool], float]:
         """Seconds by flag, and by whether the value was missing."""
         seconds: dict[tuple[str, bool], float] = {}
-        for (mask, missing), ticks in self._flags[name].items():
+        for (mask, missing), frames in self._flagged.get(self._rows[name], {}).items():
             for flag in flag_names(mask):
-                seconds[flag, missing] = seconds.get((flag, missing), 0.0) + ticks * self._period
+                seconds[flag, missing] = seconds.get((flag, missing), 0.0) + frames * self._period / SECOND
         return seconds

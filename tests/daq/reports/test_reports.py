@@ -1,20 +1,18 @@
-import html
 import re
 import shutil
 from dataclasses import replace
 
 import pytest
-from pypdf import PdfReader
 
 from daq.recording import record
 from daq.reports import numbers, write_run, write_summary
+from daq.reports.findings import stored_summary
 from daq.rig import parse_rig
 from daq.stations import Figure, Plot, Series, Summary, Table
 from drivers.errors import InputError
 from simulators import Bench
+from tests.daq.reports.pages import HOSTILE, text_of
 from tests.support import example_rig, fluedaq
-
-HOSTILE = '<script>alert("x")</script> #read("/etc/x") $a^2$ *b* Łódź'
 
 
 @pytest.fixture(scope="module")
@@ -34,12 +32,6 @@ def recording(tmp_path_factory):
     bench.command("stop")
     bench.run(40)
     return record(bench.plant.rig, tmp_path_factory.mktemp("recording"), bench.blocks, bench.events)
-
-
-def text_of(file):
-    if file.suffix == ".pdf":
-        return " ".join(" ".join(page.extract_text() for page in PdfReader(file).pages).split())
-    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", file.read_text("utf-8"))).split())
 
 
 @pytest.mark.parametrize("name", ["report.pdf", "report.html"])
@@ -128,6 +120,7 @@ def test_a_report_that_fails_leaves_the_older_one(tmp_path, monkeypatch):
 
 def test_a_valid_test_is_not_called_a_pass(tmp_path):
     summary = Summary(title="Valve", verdict="pass", status="Kv = 9 +/- 1 m3/h at 15 degC.", data={"valid": True})
+    summary = stored_summary(summary.model_dump(exclude={"judges"}))  # as 0.1.0 stored it
     write_summary(summary, tmp_path / "r.html", {})
     assert "VALID Kv = 9 ± 1 m³/h at 15 °C." in text_of(tmp_path / "r.html")
 

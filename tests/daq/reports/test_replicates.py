@@ -1,0 +1,54 @@
+import pytest
+
+from daq.reports.overall import governing
+from daq.reports.replicates import compare
+from daq.stations import Figure, Summary
+from drivers.errors import InputError
+from tests.daq.reports.pages import ids_of, lacking, run, text_of
+
+
+def runs_of(*figures):
+    return [{"s": Summary(title="S", figures=[figure] if figure else [])} for figure in figures]
+
+
+def peak(value, when="1 min", bound=None):
+    return Figure(label=f"Peak, at {when}", value=value, unit="kW", bound=bound)
+
+
+def test_results_go_together_whenever_they_occurred():
+    (row,) = compare(runs_of(peak(2), peak(4, "2 min"), peak(6, "3 min")))
+    assert (row.label, row.mean.value, row.mean.bound, row.spread) == ("Peak", 4, None, 2)
+
+
+def test_a_mean_over_a_bound_is_a_bound():
+    (row,) = compare(runs_of(peak(2), peak(4, bound="at_least")))
+    assert (row.mean.value, row.mean.bound, row.spread) == (3, "at_least", None)
+
+
+@pytest.mark.parametrize("other", [None, peak(None), peak("none"), peak(4, bound="at_most")])
+def test_there_is_no_mean_of_some_of_the_runs(other):
+    (row,) = compare(runs_of(peak(2, bound="at_least"), peak(3), other))
+    assert (row.mean, row.spread) == (None, None)
+
+
+def test_the_worst_verdict_governs_and_the_whole_test_speaks_among_equals():
+    part = Summary(title="", verdict="pass")
+    whole = Summary(title="", verdict="pass", overall=True)
+    invalid = Summary(title="", verdict="fail", judges="validity")
+    assert governing({"part": part, "whole": whole}) == "whole"
+    assert governing({"whole": whole, "furnace": invalid}) == "furnace"
+    assert governing({"meter": Summary(title="")}) is None
+
+
+def test_a_joint_report_compares_the_runs_and_holds_each_in_full(recorded_walls, tmp_path):
+    first, second, _ = ids_of(recorded_walls)
+    run("report", recorded_walls, "--run", first, "--run", second, "--out", tmp_path / "r.pdf")
+    text = text_of(tmp_path / "r.pdf")
+    expected = ["Joint test report", "Run 1: Wall A", "Run 2: Wall B", "Steam from wall B", "only to the items tested"]
+    assert lacking(text, *expected, "Highest mean rise [K] 18 36 27 13") == []  # 3 min at 0.1 and 0.2 K/s
+    assert "Wall C" not in text
+
+
+def test_a_run_counts_once(recorded_walls, tmp_path):
+    with pytest.raises(InputError, match="named twice"):
+        run("report", recorded_walls, "--run", "last", "--run", ids_of(recorded_walls)[-1], "--out", tmp_path / "r.pdf")
