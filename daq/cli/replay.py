@@ -1,14 +1,14 @@
 """`fluedaq replay`."""
 
-import json
-import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from daq.cli import reading
+from daq.cli import reading, writing
+from daq.cli.pairs import RunSettings, read_settings, read_timed
 from daq.cli.writing import DecimalComma, Job, Out, RunId, Sources, say, write_out
+from daq.export import Shape
 from daq.export.output import check_output
 from daq.importers import ReadOptions
 from daq.recording import Recording
@@ -32,9 +32,16 @@ def replay(
         list[str] | None,
         typer.Option(metavar="TIME=COMMAND", help="An operator's command: '30s=zero channel=dp'. May be repeated."),
     ] = None,
+    settings: RunSettings = None,
     run: RunId = None,
     source: Sources = None,
     decimal_comma: DecimalComma = False,
+    interval: writing.Interval = None,
+    average: writing.Average = False,
+    whole_seconds: writing.WholeSeconds = False,
+    values_only: writing.ValuesOnly = False,
+    display_units: writing.DisplayUnits = False,
+    marks: writing.Marks = False,
     time_column: reading.TimeColumn = None,
     time_unit: reading.TimeUnit = None,
     period: reading.Period = None,
@@ -57,6 +64,7 @@ def replay(
         encoding=encoding,
         sheet=sheet,
     )
+    shape = Shape(writing.read_interval(interval), average, whole_seconds, values_only, display_units, marks)
     job: Job
     if inputs[-1].is_dir():
         if start or stop or at or options != ReadOptions():
@@ -74,21 +82,9 @@ def replay(
     elif run and file.exists():
         raise InputError(f"--run picks a run of a recording, and {file} is a file. Use --start and --stop.")
     else:
-        job = FileReplay(load_rig(rig), file, start, stop, options, [_command(text) for text in at or ()])
-    write_out(job, out, job.contents.only(source or ()), inputs, decimal_comma, "Replaying")
+        job = FileReplay(
+            load_rig(rig), file, start, stop, options, [read_timed(text) for text in at or ()], read_settings(settings)
+        )
+    write_out(job, out, job.contents.only(source or ()), inputs, decimal_comma, "Replaying", shape)
     if isinstance(job, FileReplay):
         say(job.reading)
-
-
-def _command(text: str) -> tuple[str, dict[str, Any]]:
-    """`30s=zero channel=dp`, or the command as JSON after the equals sign."""
-    moment, _, given = text.partition("=")
-    name, *arguments = re.split(r"\s+(\w+)=", given.strip())
-    try:
-        if name.startswith("{"):
-            return moment, json.loads(given)
-        if name.isidentifier():
-            return moment, {"command": name, **dict(zip(arguments[::2], arguments[1::2], strict=True))}
-    except ValueError:
-        pass
-    raise InputError(f"--at {text!r} is not a time and a command. Write, for instance, '90s=mark text=Door opened'.")

@@ -9,6 +9,7 @@ from daq.rig.expansion import Expansion
 from daq.rig.model import Rig
 from daq.rig.origins import relocate
 from daq.rig.problems import Problems
+from daq.rig.replay import check_header_paths
 from daq.rig.resolving import Resolver
 from daq.rig.run_settings import check_run
 from daq.rig.text import parse_toml, plain_spaces, read_text
@@ -55,10 +56,12 @@ def parse_rig(text: str, file: str = "rig", folder: Path = Path()) -> Rig:
         top.simulation,
         top.run,
         report=top.report,
+        replay=top.replay,
         sparkplug=top.sparkplug,
         outputs=top.outputs,
         lists=expansion.lists,
     )
     check_run(rig, problems)
+    check_header_paths(top.replay, data, problems)
     problems.check()
     return rig

@@ -10,6 +10,7 @@ from daq.rig.channel import ChannelSettings
 from daq.rig.mqtt import MqttSettings
 from daq.rig.problems import Problems
 from daq.rig.recording import RecordingSettings
+from daq.rig.replay import ReplaySettings
 from daq.rig.report import ReportSettings
 from daq.rig.run import RunSettings
 from daq.rig.sparkplug import SparkplugSettings
@@ -91,6 +92,7 @@ class Rig:
     file: Path | None = None
     """Where it was loaded from."""
     report: ReportSettings = field(default_factory=ReportSettings)
+    replay: ReplaySettings = field(default_factory=ReplaySettings)
     sparkplug: SparkplugSettings | None = None
     outputs: dict[str, dict[str, Any]] = field(default_factory=dict)
     """The tables of other packages' outputs, unchecked, so that a recording opens without those packages."""

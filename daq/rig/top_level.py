@@ -8,6 +8,7 @@ from pydantic import Field, TypeAdapter, ValidationError, field_validator
 
 from daq.rig.mqtt import MqttSettings
 from daq.rig.recording import RecordingSettings
+from daq.rig.replay import ReplaySettings
 from daq.rig.report import ReportSettings
 from daq.rig.run import RunSettings
 from daq.rig.sparkplug import SparkplugSettings
@@ -50,6 +51,8 @@ class RigFile(Settings):
     """The recording."""
     run: RunSettings = written({})
     """How a run starts."""
+    replay: ReplaySettings = written({})
+    """How a file is replayed."""
     report: ReportSettings = written({})
     """The reports."""
     devices: Tables = Field(default_factory=dict)

@@ -1,0 +1,148 @@
+"""A specimen's results as the screen and the report show them."""
+
+import math
+
+import numpy as np
+
+from daq.methods.cone import mass as load_cell
+from daq.methods.cone.settings import ConeSettings
+from daq.methods.cone.specimen import Specimen
+from daq.methods.cone.trace import BRIDGE, Result
+from daq.stations import Check, Figure, Plot, Series, Summary
+from drivers.quality import explain, flag_names
+from drivers.units import unit
+
+TITLE = "Cone calorimeter"
+SHOWN = {
+    "peak": ("Peak heat release rate", "kW/m2"),
+    "mean_60": ("Mean over 60 s", "kW/m2"),
+    "mean_180": ("Mean over 180 s", "kW/m2"),
+    "mean_300": ("Mean over 300 s", "kW/m2"),
+    "mean": ("Mean to the end of the test", "kW/m2"),
+    "marhe": ("MARHE", "kW/m2"),
+    "total_heat": ("Total heat released", "MJ/m2"),
+    "total_heat_clipped": ("Total heat, negative rates as zero", "MJ/m2"),
+}
+OF_MASS = {
+    "mass_lost": ("Mass lost", "g"),
+    "heat_of_combustion": ("Effective heat of combustion", "MJ/kg"),
+    "mlr_10_90": ("Mass loss rate, 10 to 90 %", "g/(m2 s)"),
+    "peak_mlr": ("Peak mass loss rate", "g/s"),
+}
+OF_SMOKE = {
+    "total_smoke": ("Total smoke", "m2"),
+    "total_smoke_clipped": ("Total smoke, negative rates as zero", "m2"),
+    "sea": ("Specific extinction area", "m2/kg"),
+}
+ENDS = {"setting": "as it was set", "mass_loss": "by the loss of mass", "stop": "with the last reading"}
+FLAMING = 50e3  # W/m2, more than a specimen gives without a flame
+HEATS = (1e6, 55e6)  # J/kg: no solid gives more, and none that burns gives less
+MOST_POINTS = 600
+
+
+def summarise(specimen: Specimen, settings: ConeSettings, flame_out: float | None) -> Summary:
+    summary = Summary(title=TITLE, overall=True, status=_status(specimen), plots=[_plot(specimen)])
+    summary.data = {"bounds": {}, "end_by": specimen.end.by}
+    _add_time(summary, "ignition", "Time to ignition", specimen.ignition)
+    _add_time(summary, "flame_out", "Time to flame-out", flame_out)
+    _add_time(summary, "peak_time", "Time of the peak", specimen.peak_time)
+    _add_time(summary, "end", "End of the test", specimen.stop)
+    for results, measured in ((SHOWN, True), (OF_MASS, settings.mass), (OF_SMOKE, settings.smoke)):
+        summary.data |= dict.fromkeys(results)
+        for key, (label, shown) in results.items() if measured else ():
+            _add(summary, key, label, shown, specimen.results.get(key))
+    _add(summary, "area", "Exposed area", "cm2", specimen.area)
+    if settings.irradiance:
+        _add(summary, "irradiance", "Irradiance", "kW/m2", Result(settings.irradiance.value))
+    if settings.initial_mass:
+        _add(summary, "initial_mass", "Initial mass", "g", Result(settings.initial_mass.value))
+        _add(summary, "residue", "Residue", "g", _residue(specimen, settings.initial_mass.value))
+    summary.checks = [_check_ignition(specimen), _check_mass(specimen, settings)]
+    summary.notes = _notes(specimen)
+    summary.data["flags"] = list(flag_names(specimen.hrr.flags_between(0.0, specimen.stop)))
+    return summary
+
+
+def _add(summary: Summary, key: str, label: str, shown: str, result: Result | None) -> None:
+    figure = Figure(label=label, value=None, unit=shown)
+    if result:
+        scale = unit(shown).scale
+        figure = Figure(label=label, value=result.value / scale, unit=shown, u=result.u / scale or None)
+        figure.bound = result.bound
+    summary.figures.append(figure)
+    summary.data[key] = figure.value
+    if figure.bound:
+        summary.data["bounds"][key] = figure.bound
+
+
+def _add_time(summary: Summary, key: str, label: str, seconds: float | None) -> None:
+    _add(summary, key, label, "s", None if seconds is None else Result(round(seconds, 3)))
+
+
+def _status(specimen: Specimen) -> str:
+    start = "the start of exposure" if specimen.ignition is None else f"ignition at {specimen.ignition:.0f} s"
+    if specimen.stop < specimen.end.moment:
+        return f"The results count from {start}. The end, set to {specimen.end.moment:g} s, was not reached."
+    return f"The results count from {start} to {specimen.stop:.0f} s, where the test ends {ENDS[specimen.end.by]}."
+
+
+def _residue(specimen: Specimen, initial: float) -> Result | None:
+    loss = specimen.mass and load_cell.lost(specimen.mass, 0.0, specimen.stop)
+    return Result(initial - loss.value, loss.u) if loss else None
+
+
+def _check_ignition(specimen: Specimen) -> Check:
+    peak = specimen.results.get("peak")
+    if specimen.ignition is not None:
+        return Check(name="ignition", outcome="passed", text="The time of ignition was noted.")
+    if peak and peak.value > FLAMING:
+        text = f"No ignition was noted, though the heat release reached {peak.value / 1000:.0f} kW/m2."
+        return Check(name="ignition", outcome="failed", text=text)
+    return Check(name="ignition", outcome="passed", text="No ignition was noted, and the heat release shows none.")
+
+
+def _check_mass(specimen: Specimen, settings: ConeSettings) -> Check:
+    """A holder that touches the heater, or is taken off before the stop, gives a believable loss."""
+    loss = specimen.results.get("mass_lost")
+    heat = specimen.results.get("heat_of_combustion")
+    if not settings.mass:
+        return Check(name="mass", outcome="impossible", text="The rig has no load cell.")
+    if not loss:
+        return Check(name="mass", outcome="not_made", text="The load cell gave no reading at the start or the end.")
+    if settings.initial_mass and loss.value > 1.02 * settings.initial_mass.value + 5e-4:
+        text = "More mass was lost than the specimen had. The holder may have been lifted before the test's end."
+        return Check(name="mass", outcome="failed", text=text)
+    if specimen.stop - specimen.start > 60 and _burnt(specimen) and not (heat and HEATS[0] < heat.value < HEATS[1]):
+        text = "The loss of mass does not suit the heat released. The holder may touch something."
+        return Check(name="mass", outcome="failed", text=text)
+    return Check(name="mass", outcome="passed", text="The loss of mass suits the heat released.")
+
+
+def _burnt(specimen: Specimen) -> bool:
+    peak = specimen.results.get("peak")
+    return bool(peak and peak.value > FLAMING and not peak.bound)
+
+
+def _notes(specimen: Specimen) -> list[str]:
+    notes = []
+    for name, series in (("heat release", specimen.hrr), ("smoke", specimen.smoke), ("mass", specimen.mass)):
+        if series is None:
+            continue
+        if missing := series.missing_between(0.0, specimen.stop):
+            notes.append(f"The {name} is missing for {missing:g} s. Only holes of up to {BRIDGE:g} s are bridged.")
+        if flags := series.flags_between(0.0, specimen.stop):
+            notes.append(f"The {name}, for some of the test: {explain(flags)}.")
+    return notes
+
+
+def _plot(specimen: Specimen) -> Plot:
+    """Thinned for the screen, with the peak kept."""
+    hrr = specimen.hrr
+    kept = np.arange(len(hrr.time)) % math.ceil(len(hrr.time) / MOST_POINTS) == 0
+    kept[np.nanargmax(hrr.values)] = True
+    per_area = hrr.values[kept] / specimen.area.value / 1000
+    y = [round(value, 2) if math.isfinite(value) else None for value in per_area.tolist()]
+    series = [Series(label="Heat release rate", x=hrr.time[kept].round(3).tolist(), y=y)]
+    if specimen.ignition is not None:
+        series.append(Series(label="Ignition", x=[specimen.ignition], y=[0.0], style="points"))
+    return Plot(title="Heat release rate", x_label="Exposure (s)", y_label="kW/m2", series=series)
