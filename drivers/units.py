@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import TypeVar
 
-from drivers.errors import InputError, suggest
+from drivers.errors import InputError
 from drivers.quality import Floats
 
 Number = TypeVar("Number", float, Floats)
@@ -83,6 +83,8 @@ _KINDS = {
     "W/m2": "a heat flux", "J/kg": "an energy per mass", "J/m3": "an energy per volume", "ohm": "a resistance",
     "kg/mol": "a molar mass", "1": "a plain number",
 }  # fmt: skip
+# A near miss may be of another size or kind, as GPa and barg are, so no unit is offered in its place.
+_ADVICE = "Use a symbol such as Pa, mbar, inWC, degC, K, mm, g, s, V, mA, kW or %, or a quotient such as m3/h."
 _TOKEN = re.compile(r"\s*(?:([()/*])|([^\s()/*]+))")
 _POWER = re.compile(r"(.+?)\^?(-?[1-9])")
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d[\d.,_]*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
@@ -103,8 +105,11 @@ def unit(text: str) -> Unit:
     plain = re.sub(r"(°|deg(rees?)?)\s*([CF])\b", r"deg\3", plain).replace("·", "*").replace("**", "^")
     plain = re.sub(r"\b(in|mm|cm)\.?\s*(H2O|W\.?C|W\.?G|Hg)\b\.?", r"\1\2", plain, flags=re.IGNORECASE)
     plain = re.sub(r"(?i)vol\.?[ -]?%|% ?vol|% ?RH", "%", plain).replace(".", "")
-    scale, dimension, atoms = 1.0, _NONE, []
-    groups, sign = [1], 1
+    scale = 1.0
+    dimension = _NONE
+    atoms = []
+    groups = [1]  # the sign of each open bracket
+    sign = 1
     for symbol, word in _TOKEN.findall(plain):
         if symbol == "/":
             sign = -1
@@ -116,7 +121,7 @@ def unit(text: str) -> Unit:
             sign = 1
         elif word:
             if not (atom := _atom(word)):
-                raise InputError(f"{text!r} is not a known unit. {suggest(word, _ATOMS)}")
+                raise InputError(f"{text!r} is not a known unit. {_ADVICE}")
             power = atom[1] * sign * groups[-1]
             scale *= _ATOMS[atom[0]][0] ** power
             dimension = tuple(a + power * b for a, b in zip(dimension, _ATOMS[atom[0]][1], strict=True))

@@ -1,26 +1,28 @@
 """`fluedaq replay`."""
 
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from daq.archive import is_pack, newest_runs, open_recording, revised, trial
 from daq.cli import reading, writing
 from daq.cli.pairs import RunSettings, read_settings, read_timed
-from daq.cli.writing import DecimalComma, Job, Out, RunId, Sources, say, write_out
+from daq.cli.writing import DecimalComma, Out, RunId, Sources, say, write_out
 from daq.export import Shape
 from daq.export.output import check_output
 from daq.importers import ReadOptions
-from daq.recording import Recording
 from daq.replay import FileReplay, RecordingReplay
-from daq.rig import load_rig
+from daq.rig import Rig, load_rig
 from drivers.errors import InputError
 
 
 def replay(
-    rig: Annotated[Path, typer.Argument(help="The rig file; or a recording's folder alone, to use its own rig.")],
+    rig: Annotated[Path, typer.Argument(help="The rig file; or a recording or pack alone, to use its own rig.")],
     out: Out,
-    file: Annotated[Path | None, typer.Argument(help="A logger's file, or a recording's folder.")] = None,
+    file: Annotated[Path | None, typer.Argument(help="A logger's file, a recording's folder, or a pack.")] = None,
     start: Annotated[
         str | None,
         typer.Option(
@@ -34,6 +36,7 @@ def replay(
     ] = None,
     settings: RunSettings = None,
     run: RunId = None,
+    revision: writing.Revision = None,
     source: Sources = None,
     decimal_comma: DecimalComma = False,
     interval: writing.Interval = None,
@@ -65,26 +68,59 @@ def replay(
         sheet=sheet,
     )
     shape = Shape(writing.read_interval(interval), average, whole_seconds, values_only, display_units, marks)
-    job: Job
-    if inputs[-1].is_dir():
+    given = read_settings(settings)
+    if inputs[-1].is_dir() or is_pack(inputs[-1]):
         if start or stop or at or options != ReadOptions():
             raise InputError(
                 "a recording has its own times and commands, so --start and the other options for files do not "
-                "apply. Pick a run with --run."
+                "apply. Pick a run with --run, or correct one with `fluedaq amend`."
             )
-        job = RecordingReplay(Recording(inputs[-1]), load_rig(rig) if file else None, run)
-    elif file is None:
+        corrected = load_rig(rig) if file else None
+        with _recorded(inputs[-1], corrected, run, revision, given) as job:
+            write_out(job, out, job.contents.only(source or ()), inputs, decimal_comma, "Replaying", shape)
+        return
+
+    file = _checked_file(rig, file, out)
+    if (run or revision is not None) and file.exists():
+        raise InputError(f"--run and --revision are for a recording, and {file} is a file. Use --start and --stop.")
+    logged = FileReplay(load_rig(rig), file, start, stop, options, [read_timed(text) for text in at or ()], given)
+    write_out(logged, out, logged.contents.only(source or ()), inputs, decimal_comma, "Replaying", shape)
+    say(logged.reading)
+
+
+def _checked_file(rig: Path, file: Path | None, out: Path) -> Path:
+    if file is None:
         raise InputError(f"{rig} is not a recording's folder. To replay a file: fluedaq replay RIG FILE --out OUT.")
-    elif rig.is_dir() or (file.suffix == ".toml" and rig.suffix != ".toml"):
+    if rig.is_dir() or (file.suffix == ".toml" and rig.suffix != ".toml"):
         raise InputError(f"the rig comes first: fluedaq replay {file} {rig} --out {out}")
-    elif file.suffix == ".sqlite":
+    if file.suffix == ".sqlite":
         raise InputError(f"{file} is one part of a recording. Give its folder, {file.parent}.")
-    elif run and file.exists():
-        raise InputError(f"--run picks a run of a recording, and {file} is a file. Use --start and --stop.")
-    else:
-        job = FileReplay(
-            load_rig(rig), file, start, stop, options, [read_timed(text) for text in at or ()], read_settings(settings)
-        )
-    write_out(job, out, job.contents.only(source or ()), inputs, decimal_comma, "Replaying", shape)
-    if isinstance(job, FileReplay):
-        say(job.reading)
+    return file
+
+
+@contextmanager
+def _recorded(
+    path: Path, rig: Rig | None, run: str | None, revision: int | None, settings: dict[str, Any]
+) -> Iterator[RecordingReplay]:
+    """A pack, a revision and settings each belong to one run, which is the last unless it is named."""
+    recording = open_recording(path)
+    if not (run or settings or revision is not None or is_pack(path)):
+        if amended := [info.id for info, number in newest_runs(recording) if number != 0]:
+            say(f"Note: amendments are left out ({', '.join(amended[:5])}). To replay one, name its run with --run.")
+        yield RecordingReplay(recording, rig)
+        return
+
+    shown = revised(recording, run or "last", revision)
+    with ExitStack() as stack:
+        recording = shown.recording
+        if settings:
+            recording = stack.enter_context(trial(recording, shown.run.id, settings=settings, rig=rig))
+        job = RecordingReplay(recording, None if settings else rig, shown.run.id)
+        job.contents.about["recording"] = str(path)
+        if shown.newest:
+            job.contents.about["revision"] = f"{shown.number} of {shown.newest}"
+        if settings:
+            changed = ", ".join(f"{key}={value}" for key, value in settings.items())
+            whose = "another rig" if rig else "the recorded rig"
+            job.contents.about["replayed with"] = f"{whose}, and other settings than the run's: {changed}"
+        yield job

@@ -4,7 +4,7 @@ from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from daq.rig.channel import ChannelSettings, ColumnInput, groups_of
+from daq.rig.channel import ChannelSettings, ColumnInput, groups_of, listed
 from daq.rig.model import FILE, Channel, Device, StationPlan
 from daq.rig.problems import Problems, locate
 from daq.rig.top_level import MAX_TABLES, Tables, check_name
@@ -92,6 +92,10 @@ class Resolver:
             self.problems.add(f"{path}.device", f"there is no device {device!r}. {fix}")
         if device is not None and device not in self.drivers:
             return None
+        if device and "on" in given:  # the channels that a status input flags
+            with self.problems.at(f"{path}.input.on"):
+                named = listed(given["on"])
+                given = given | {"on": self.names.spelt_out(named) if isinstance(named, list) else named}
         driver, owner = self.drivers[device] if device else (None, None)
         input: Any = self.problems.validate(driver.input_model if driver else ColumnInput, given, f"{path}.input")
         if settings and input:
@@ -109,6 +113,10 @@ class Resolver:
                 devices[name] = Device(name, driver, settings, channels)
                 with self.problems.at(f"devices.{name}"):
                     devices[name].build(environment)  # does no I/O, and finds what clashes between channels or devices
+        for name, status in environment.statuses.items():
+            with self.problems.at(f"channels.{name}.input.on"):
+                for channel in status.on:
+                    self._unit(channel, {})  # refuses a channel that does not exist
         return devices
 
     def _check_junctions(self) -> None:

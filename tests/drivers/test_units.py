@@ -53,3 +53,9 @@ def test_what_is_unclear_is_refused(given, says):
 
 def test_a_temperature_difference_has_no_offset():
     assert quantity("9 °F", "K", difference=True) == pytest.approx(5)
+
+
+@pytest.mark.parametrize("given", ["1 GPa", "1 barg", "1 nA", "1 mW"])
+def test_no_other_unit_is_offered_for_an_unknown_one(given):
+    with pytest.raises(InputError, match=r"not a known unit\. Use a symbol such as"):
+        quantity(given, "Pa")

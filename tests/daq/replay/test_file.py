@@ -161,8 +161,8 @@ def test_a_unit_or_name_that_contradicts_the_rig_is_refused(replayed, heading, r
 
 
 def test_a_rig_with_devices_replays_their_raw_signals(replayed):
-    run = replayed("time,dp [mA]\n0,14\n1,0\n2,20\n", LOOP + DUCT)
-    np.testing.assert_allclose(run["dp"].values, [100, np.nan, 160])
+    run = replayed("time,dp [mA]\n0,14\n1,0\n2,18\n", LOOP + DUCT)
+    np.testing.assert_allclose(run["dp"].values, [100, np.nan, 140])
     assert run["duct.mass_flow"].flags[1] == Flag.OPEN_LOOP
     assert [alarm["alarm"] for alarm in run.alarms] == ["dp.fault"]
 

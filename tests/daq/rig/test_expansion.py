@@ -137,3 +137,20 @@ def test_whatever_toml_holds_is_written_back_the_same():
     awkward = ['"\\', "a\u00a0b\x7f\n\t", "°😀", 1e-30, float("inf"), -3, True, date(2026, 3, 1), {}, [{"a b": []}]]
     data = {"name": "x", "simulation": {"": awkward, "é": {"a": {"b": 1}, "c": {}}}, "channels": {"a.b": {}}}
     assert tomllib.loads(rig_text(data)) == data
+
+
+def test_a_status_input_flags_a_group_and_a_misspelt_name_is_refused():
+    status = f"""{HEAD}{FACE}
+        [channels.contact]
+        device = "io"
+        input = {{ table = "input", register = 0, type = "uint16", unit = "1", sets = "calibrating", on = "face" }}
+    """
+    assert parse_rig(status).channels["contact"].input.on == ("t_1", "t_2", "t_3")
+    (line,) = problems(status.replace('on = "face"', 'on = "fcae"'))
+    assert "channels.contact.input.on: there is no channel 'fcae'. Did you mean 'face'?" in line
+
+
+def test_a_range_in_an_outputs_name_gives_a_formula_for_each():
+    station = '[stations.own]\nmethod = "formula"\noutputs."r_{1..3}" = { formula = "rise(t_{1..3})", unit = "K" }'
+    outputs = parse_rig(HEAD + FACE + station).stations["own"].settings.outputs
+    assert {name: output.formula for name, output in outputs.items()} == {f"r_{n}": f"rise(t_{n})" for n in (1, 2, 3)}
