@@ -10,7 +10,8 @@ from daq.rig import Rig
 from daq.stations import Constant, Input, StationSettings
 from drivers.settings import Amount
 
-ROOM_TEMPERATURE, ROOM_PRESSURE = 293.15, 100_762.0  # the barometer of Bryant and Bundy's Table 4
+ROOM_TEMPERATURE = 293.15
+ROOM_PRESSURE = 100_762.0  # the barometer of Bryant and Bundy's Table 4
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,10 @@ class Fault:
     since: float
     """Plant time in seconds."""
     amount: Amount | None = None
+
+    def share(self, usual: float) -> float:
+        """The amount as a plain number, or `usual` if none is given."""
+        return self.amount.unit.to_si(self.amount.number) if self.amount else usual
 
 
 @dataclass
@@ -82,7 +87,9 @@ class PlantModel(Generic[SettingsT]):
     """The faults of each of `parts`, with a description."""
 
     def __init__(self, name: str, settings: SettingsT, world: World) -> None:
-        self.name, self.settings, self.world = name, settings, world
+        self.name = name
+        self.settings = settings
+        self.world = world
         self._random = random.Random(f"{world.seed}:{name}")
 
     def knobs(self) -> dict[str, Knob]:
@@ -117,3 +124,8 @@ class PlantModel(Generic[SettingsT]):
 def approach(value: float, target: float, tau: float, dt: float) -> float:
     """One step of a first-order lag."""
     return target + (value - target) * math.exp(-dt / tau) if tau > 0 else target
+
+
+def pulsation(amplitude: float, time: float) -> float:
+    """A fan's pulse, as a share of the flow."""
+    return amplitude * math.sin(2 * math.pi * 1.3 * time)

@@ -12,6 +12,7 @@ from simulators.plants.base import ROOM_PRESSURE, ROOM_TEMPERATURE, Knob, PlantM
 MOLAR_MASSES = {"o2": 0.031998, "co2": 0.044009, "co": 0.028010, "h2o": 0.018015, "inert": 0.028150}
 DRY_AIR = {"o2": 0.2095, "co2": 0.0004, "co": 0.0, "h2o": 0.0, "inert": 0.7901}
 CO_TO_CO2 = 282_980.0  # J/mol
+SAMPLE_FLOW = 3.5e-3 / 60  # m3/s
 SOOT_EXTINCTION = 8700.0  # m2/kg
 
 
@@ -86,7 +87,9 @@ class CombustionModel(PlantModel[HeatReleaseSettings]):
             known = plan.settings.fuel if plan and isinstance(plan.settings, BurnerSettings) else link.fuel
             self._burner_fuel = COMPOUNDS[known or "methane"]
         self._read: dict[str, float] = {}
-        self._total = self._lost = 0.0
+        self._total = 0.0
+        self._lost = 0.0
+        self._spanned_at = 0.0
 
     def knobs(self) -> dict[str, Knob]:
         return {
@@ -94,6 +97,8 @@ class CombustionModel(PlantModel[HeatReleaseSettings]):
             "co": Knob("1", 0.01 if self.settings.co else 0.0, "The share of the specimen's carbon that leaves as CO"),
             "soot": Knob("1", 0.02, "Soot per mass of specimen, for the light meter"),
             "mass": Knob("kg", 100.0, "What the load cell carried before anything burnt"),
+            "pressure_effect": Knob("1", 0.0, "1 for analysers that follow the barometer, 0 for compensated ones"),
+            "lamp": Knob("1", 1.0, "The light meter's brightness, as its receiver alone sees it"),
             "response": Knob("s", 2.0, "The analysers' time constant, which comes on top of each channel's delay"),
         }
 
@@ -108,27 +113,40 @@ class CombustionModel(PlantModel[HeatReleaseSettings]):
             self.world.wanted[f"{self._duct}.heat"] = self.knob("specimen") + self._burner()
 
     def step(self, dt: float) -> None:
-        world, settings, fuel = self.world, self.settings, self._fuel
-        specimen, burner = self.knob("specimen") + world.knobs.get(f"{self._duct}.fire", 0.0), self._burner()
-        mass_flow, water = abs(world.get(settings.mass_flow, 1.0)), self._water()
+        world = self.world
+        settings = self.settings
+        fuel = self._fuel
+        specimen = self.knob("specimen") + world.knobs.get(f"{self._duct}.fire", 0.0)
+        burner = self._burner()
+        mass_flow = abs(world.get(settings.mass_flow, 1.0))
+        water = self._water()
         flames = [(fuel, specimen, self.knob("co")), (self._burner_fuel, burner, 0.0)]
         sample = analyse(burn(mass_flow, water, flames), scrubbed=not settings.co2)
         if leak := world.fault(f"{self.name}.sample", "leaking"):
-            share = leak.amount.unit.to_si(leak.amount.number) if leak.amount else 0.2
+            share = leak.share(0.2)
             room = analyse(burn(1.0, water, []), scrubbed=not settings.co2)
             sample = {gas: value + share * (room[gas] - value) for gas, value in sample.items()}
         stopped = world.fault(f"{self.name}.sample", "stopped")
+        response = math.inf if stopped else self.knob("response")
+        gain = self._gain()
         for gas, value in sample.items():
-            self._read[gas] = approach(
-                self._read.get(gas, value), value, math.inf if stopped else self.knob("response"), dt
-            )
-            world.put(getattr(settings, gas), self._read[gas])
+            self._read[gas] = approach(self._read.get(gas, value), value, response, dt)
+            world.put(getattr(settings, gas), gain * self._read[gas])
+        world.put(settings.sample_flow, 0.0 if stopped else SAMPLE_FLOW)
         loss = specimen / (fuel.heat - self.knob("co") * fuel.carbon * CO_TO_CO2) * fuel.molar_mass
         hrr = specimen if settings.burner and settings.burner.subtract else specimen + burner
-        self._total, self._lost = self._total + hrr * dt, self._lost + loss * dt
+        self._total += hrr * dt
+        self._lost += loss * dt
         world.put(settings.mass, self.knob("mass") - self._lost)
         self.tell(hrr=hrr, hrr_gross=specimen + burner, total_heat=self._total, mass_loss_rate=loss)
         self._darken(loss * self.knob("soot") * SOOT_EXTINCTION, mass_flow)
+
+    def _gain(self) -> float:
+        """What the barometer does to the analysers, which were spanned as the simulation began."""
+        ambient = self.settings.ambient
+        pressure = self.world.get(ambient.pressure if ambient else None, ROOM_PRESSURE)
+        self._spanned_at = self._spanned_at or pressure
+        return 1 + self.knob("pressure_effect") * (pressure / self._spanned_at - 1)
 
     def _water(self) -> float:
         ambient, world = self.settings.ambient, self.world
@@ -145,6 +163,6 @@ class CombustionModel(PlantModel[HeatReleaseSettings]):
         gas = world.truth.get(f"{self._duct}.temperature", ROOM_TEMPERATURE)
         volume = mass_flow * 287.0 * world.get(smoke.temperature, gas) / world.get(smoke.pressure, ROOM_PRESSURE)
         extinction = production / max(abs(world.get(smoke.volume_flow, volume)), 1e-9)
-        clear = world.get(self.settings.baseline.light, 0.95) * world.get(smoke.reference, 1.0)
+        clear = self.knob("lamp") * world.get(self.settings.baseline.light, 0.95) * world.get(smoke.reference, 1.0)
         world.put(smoke.light, clear * math.exp(-extinction * smoke.path_length.value / smoke.factor.value))
         self.tell(extinction=extinction, smoke_production=production)

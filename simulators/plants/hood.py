@@ -4,7 +4,7 @@ import math
 from typing import ClassVar
 
 from daq.methods.pitot.settings import PitotSettings, Probe
-from simulators.plants.base import ROOM_PRESSURE, ROOM_TEMPERATURE, Knob, PlantModel, World, approach
+from simulators.plants.base import ROOM_PRESSURE, ROOM_TEMPERATURE, Knob, PlantModel, World, approach, pulsation
 
 SPECIFIC_GAS_CONSTANT = 287.003  # J/(kg K)
 HEAT_CAPACITY = 1010.0  # J/(kg K)
@@ -17,7 +17,8 @@ WANDER, WANDER_TIME = 0.004, 300.0
 
 class HoodModel(PlantModel[PitotSettings]):
     fault_kinds: ClassVar = {
-        "plugged": "soot closes the ports, and the signal sinks and goes flat",
+        "plugged": "soot closes the ports: the signal goes flat, and loses a share (70 % unless given)",
+        "fouling": "soot gathers, and the signal loses a further share each minute (2.5 % unless given)",
         "leaking": "a tube leaks, and loses a share of the signal (20 % unless given)",
     }
 
@@ -52,10 +53,12 @@ class HoodModel(PlantModel[PitotSettings]):
             "fire": Knob("kW", 0.0, "Heat release under the hood"),
             "skew": Knob("1", baseline.baseline if baseline else 1.0, "The first probe's velocity over the second's"),
             "turbulence": Knob("1", 1.0, "Scales the scatter of the probes"),
+            "pulsation": Knob("1", 0.0, "The share by which the fan makes the flow pulse, at 1.3 Hz"),
         }
 
     def step(self, dt: float) -> None:
-        world, turbulence = self.world, self.knob("turbulence")
+        world = self.world
+        turbulence = self.knob("turbulence")
         self._surge = self.wander(self._surge, 0.01 * turbulence, 2.0, dt)
         self._drift = self.wander(self._drift, WANDER * turbulence, WANDER_TIME, dt)
         mass_flow = world.wanted.get(f"{self.name}.mass_flow", self.knob("fan")) * (1 + self._surge)
@@ -63,11 +66,13 @@ class HoodModel(PlantModel[PitotSettings]):
         rise = CONVECTED * heat / (HEAT_CAPACITY * max(abs(mass_flow), 0.05 * self.area))
         self.temperature = approach(self.temperature, ROOM_TEMPERATURE + min(rise, 900.0), 5.0, dt)
         density = world.get(self.settings.pressure, ROOM_PRESSURE) / (SPECIFIC_GAS_CONSTANT * self.temperature)
-        velocity, ratio = mass_flow / (density * self.area), self.knob("skew") + self._drift
+        velocity = mass_flow / (density * self.area)
+        ratio = self.knob("skew") + self._drift
+        pulse = 1 + pulsation(self.knob("pulsation"), world.time)
         shares = [2 * ratio / (1 + ratio), 2 / (1 + ratio)] if len(self._k) > 1 else []
         for index, (name, probe) in enumerate(self.settings.probes.items()):
             self._eddies[name] = self.wander(self._eddies[name], SCATTER / math.sqrt(2) * turbulence, EDDY_TIME, dt)
-            local = velocity * (shares[index] if index < len(shares) else 1.0) * (1 + self._eddies[name])
+            local = pulse * velocity * (shares[index] if index < len(shares) else 1.0) * (1 + self._eddies[name])
             self._dp[name] = self._tubes(name, density * local * abs(local) / (2 * self._k[name] ** 2), dt)
             world.put(probe.dp, self._dp[name])
             world.put(probe.temperature, self.temperature)
@@ -76,10 +81,12 @@ class HoodModel(PlantModel[PitotSettings]):
 
     def _tubes(self, probe: str, dp: float, dt: float) -> float:
         target = f"{self.name}.{probe}"
-        if self.world.fault(target, "plugged"):
-            return approach(self._dp[probe], 0.3 * dp, 8.0, dt)
+        if plug := self.world.fault(target, "plugged"):
+            return approach(self._dp[probe], dp * (1 - plug.share(0.7)), 8.0, dt)
+        if soot := self.world.fault(target, "fouling"):
+            dp *= (1 - min(1.0, soot.share(0.025))) ** ((self.world.time - soot.since) / 60)
         if leak := self.world.fault(target, "leaking"):
-            return dp * (1 - (leak.amount.unit.to_si(leak.amount.number) if leak.amount else 0.2))
+            dp *= 1 - leak.share(0.2)
         return dp
 
     def parts(self) -> list[str]:

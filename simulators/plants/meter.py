@@ -4,7 +4,7 @@ import math
 from typing import ClassVar
 
 from daq.methods.meter.settings import Conditions, MeterSettings
-from simulators.plants.base import ROOM_PRESSURE, ROOM_TEMPERATURE, Knob, PlantModel, World, approach
+from simulators.plants.base import ROOM_PRESSURE, ROOM_TEMPERATURE, Knob, PlantModel, World, approach, pulsation
 
 SPECIFIC_GAS_CONSTANT = 286.8915  # J/(kg K), of air that weighs 1.293 kg/m3 at 0 C and one atmosphere
 HEAT_CAPACITY = 1010.0  # J/(kg K)
@@ -22,6 +22,8 @@ class MeterModel(PlantModel[MeterSettings]):
     fault_kinds: ClassVar = {
         "leaking": "a tube leaks, and loses a share of the signal (20 % unless given)",
         "swapped": "the two tubes are swapped",
+        "off": "both tubes have come off",
+        "upstream_off": "the upstream tube has come off, and is open to the room",
     }
 
     def __init__(self, name: str, settings: MeterSettings, world: World) -> None:
@@ -39,7 +41,10 @@ class MeterModel(PlantModel[MeterSettings]):
             usual = self._points[-1][1] / 2
         if settings.specimen:
             usual = 2 * 1.2 * settings.specimen.area.value / settings.count
-        return {"flow": Knob("kg/s", usual * settings.count, "Mass flow, unless a leak or a fire decides it")}
+        return {
+            "flow": Knob("kg/s", usual * settings.count, "Mass flow, unless a leak or a fire decides it"),
+            "pulsation": Knob("1", 0.0, "The share by which the fan makes the flow pulse, at 1.3 Hz"),
+        }
 
     def parts(self) -> list[str]:
         return ["tubes"] if self.settings.dp else []
@@ -61,7 +66,7 @@ class MeterModel(PlantModel[MeterSettings]):
         pressure = world.get(settings.pressure, mean) + world.get(settings.gauge_pressure, 0.0)
         density = pressure / (SPECIFIC_GAS_CONSTANT * temperature)
         self._ripple = self.wander(self._ripple, 0.003, 0.5, dt)
-        sensed = flow * (1 + self._ripple)
+        sensed = flow * (1 + self._ripple + pulsation(self.knob("pulsation"), world.time))
         world.put(settings.mass_flow, sensed)
         if settings.volume_flow:
             world.put(
@@ -69,14 +74,23 @@ class MeterModel(PlantModel[MeterSettings]):
             )
         if settings.dp:
             dp = math.copysign(self._dp(abs(sensed) / settings.count, pressure, temperature, density), sensed)
-            if leak := world.fault(f"{self.name}.tubes", "leaking"):
-                dp *= 1 - (leak.amount.unit.to_si(leak.amount.number) if leak.amount else 0.2)
             for transducer in (settings.dp, settings.dp_low):
-                world.put(transducer, -dp if world.fault(f"{self.name}.tubes", "swapped") else dp)
+                world.put(transducer, self._through_tubes(dp))
         self.tell(mass_flow=flow, volume_flow=flow / density, density=density, temperature=temperature)
         if specimen := settings.specimen:
             expanded = world.get(specimen.temperature, temperature) / temperature
             self.tell(specimen_velocity=flow / density * expanded / specimen.area.value)
+
+    def _through_tubes(self, dp: float) -> float:
+        world = self.world
+        tubes = f"{self.name}.tubes"
+        if world.fault(tubes, "off"):
+            return 0.0
+        if world.fault(tubes, "upstream_off"):
+            dp -= world.get(self.settings.gauge_pressure, 0.0)
+        if leak := world.fault(tubes, "leaking"):
+            dp *= 1 - leak.share(0.2)
+        return -dp if world.fault(tubes, "swapped") else dp
 
     def _temperature(self, flow: float, dt: float) -> float:
         world = self.world

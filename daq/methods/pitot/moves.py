@@ -22,10 +22,9 @@ FAN_STEP = 0.03
 class Move:
     probe: int | None
     """None where the data cannot tell."""
-    size: float
-    """The probe's change."""
+    change: float
     ratio: float
-    """Where it has left the ratio."""
+    """By how much it has moved the ratio, and where to."""
 
 
 @dataclass(slots=True)
@@ -68,7 +67,7 @@ class Moves:
             if stirring and abs(a - b) > CLEAR * noise:
                 probe = _mover(a, b, density)
                 if probe is not None:
-                    return self._restart(now, probe, b - a if probe else a - b)
+                    return self._restart(now, probe, a - b)
                 if abs(a - b) > UNMISTAKABLE * noise:
                     unexplained = unexplained or now
             if _fan_has_moved(a, b, density, max(FAN_STEP, CLEAR * noise)):
@@ -77,11 +76,10 @@ class Moves:
             return self._restart(unexplained)
         return None
 
-    def _restart(self, now: Means, probe: int | None = None, size: float = 0.0) -> Move:
-        """From the mean that showed the move, so that the moves of one fault add up to its size."""
+    def _restart(self, now: Means, probe: int | None = None, change: float = 0.0) -> Move:
         self.means = [Means(now.a, now.b, now.density, now.variance) for _ in TIME_CONSTANTS]
         self.count = round(1 / now.variance)
-        return Move(probe, size, now.a - now.b)
+        return Move(probe, change, now.a - now.b)
 
 
 def _fan_has_moved(a: float, b: float, density: float, least: float) -> bool:

@@ -15,6 +15,7 @@ from daq.stations import Reason
 from drivers.quality import Flag
 
 RECTANGLE = 2 * math.sqrt(3)  # a full width over this is a standard uncertainty
+PATIENCE = 10.0  # seconds for the evidence to name one probe, before both are doubted
 STALE = Flag.STALE.value  # the device's own alarm covers that
 
 
@@ -147,7 +148,7 @@ class Pair:
         if left_out is None:
             if len(self._overruling.trusted) == 2:
                 return None
-            if parted:
+            if parted and (evidence.seconds >= PATIENCE or not self._rules.baseline):
                 return reasons.PARTED
             return reasons.BOTH_MOVED if evidence.both else None
         if self._overruling.excluded is not None or self._overruling.trusted:

@@ -10,6 +10,7 @@ FAINTEST = 0.1  # of the other probe's flow; a probe that reads less counts as t
 QUIET = 0.15  # of a probe's usual turbulence
 NOISELESS = 5e-4  # a probe with less turbulence than this has none to lose
 FLAT = 12.0  # the score of a flat signal. A second adds at most 4, and takes at most 2 away.
+SIGNS = (1, -1)  # of what a rise of each probe does to the ratio
 BOTH_MOVED = 0.05
 LASTING = 60.0  # seconds; a shorter departure may be one probe's slower tubes, as the fan changes
 
@@ -120,7 +121,7 @@ class Evidence:
 
     def _blame_flat(self, departure: float) -> bool:
         """A flat signal holds whatever the fan does, so it would put the blame for any move on the sound probe."""
-        for probe, sign in ((0, 1), (1, -1)):
+        for probe, sign in enumerate(SIGNS):
             if self.turbulence[probe].lost and self.turbulence[1 - probe].score < FLAT / 2:
                 if self.probe != probe:
                     self.moved[1 - probe] = 0.0
@@ -133,8 +134,11 @@ class Evidence:
         return False
 
     def _blame(self, move: Move, departure: float) -> None:
+        change = move.change
+        if any(self.moved) or self.unexplained:  # so that the moves of one fault add up to its size
+            change = departure - (self.moved[0] - self.moved[1] + self.unexplained)
         if move.probe is not None:
-            self.moved[move.probe] += move.size
+            self.moved[move.probe] += SIGNS[move.probe] * change
         self.unexplained = departure - (self.moved[0] - self.moved[1])
         if self.probe is not None and move.probe == self.probe:
             return
