@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections import deque
 from collections.abc import Callable
+from contextlib import closing
 from functools import cached_property
 from time import monotonic
 from typing import Any
@@ -15,6 +16,7 @@ from drivers.clock import SECOND, micros
 from drivers.errors import DeviceError, InputError, LinkError
 from drivers.quality import Flag
 from drivers.status import StatusRows
+from drivers.waiting import Watchdog
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +48,7 @@ class Poller:
         self._period = max(1, micros(1 / driver.settings.rate))
         self._recent: deque[tuple[int, int]] = deque(maxlen=50)
         self._last_time = 0
+        self._arrived = 0
         self._unsolicited = 0
         self._doubted_until = 0.0
         self._logged: dict[str, float] = {}
@@ -90,7 +93,8 @@ class Poller:
             while True:
                 try:
                     await self._connect()
-                    return await self._read()
+                    async with asyncio.timeout(self.driver.deadline()):
+                        return await self._read()
                 except DeviceError:
                     if not (patient and self.driver.waking()):
                         raise
@@ -103,7 +107,9 @@ class Poller:
     async def _use_one_connection(self) -> None:
         try:
             await self._connect()
-            await self._read_until_broken()
+            async with asyncio.timeout(None) as hung:
+                with closing(Watchdog(lambda: hung.reschedule(0))) as watchdog:
+                    await self._read_until_broken(watchdog)
         except Exception as error:
             _stop_if_cancelled()
             self._report(error)
@@ -128,16 +134,15 @@ class Poller:
 
     async def _read(self) -> RawBlock:
         began = monotonic()
-        async with asyncio.timeout(self.driver.deadline()):
-            reading = await self.driver.read()
-            # A quarter of the time to spare, so that no poll is missed and the scan stays in its tick.
-            spare = self._period / SECOND / self._clock.speed - (monotonic() - began)
-            await self.driver.overhear(spare / 4)
+        reading = await self.driver.read()
+        # A quarter of the time to spare, so that no poll is missed and the scan stays in its tick.
+        spare = self._period / SECOND / self._clock.speed - (monotonic() - began)
+        await self.driver.overhear(spare / 4)
         if reading.problem:
             self._report(DeviceError(reading.problem))
         block = self._block(reading)
         self._doubt_if_unsolicited(block)
-        self._status_rows.apply(block.values, block.flags, int(block.arrived[-1]))
+        self._status_rows.apply(block.values, block.flags, self._arrived)
         return block
 
     async def _close(self) -> None:
@@ -147,10 +152,11 @@ class Poller:
         except Exception as error:
             log.warning("%s: could not close: %s", self.driver.name, _reason(error))
 
-    async def _read_until_broken(self) -> None:
+    async def _read_until_broken(self, watchdog: Watchdog) -> None:
         failures = 0
         deadline = None
         while True:
+            watchdog.start(self.driver.deadline())
             try:
                 block = await self._read()
             except DeviceError as error:
@@ -163,9 +169,10 @@ class Poller:
                 failures = 0
                 self.connected = True
                 self.scans += len(block.time)
-                self._recent.append((int(block.arrived[-1]), self.scans))
+                self._recent.append((self._arrived, self.scans))
                 self._deliver(block)
                 self._log_warnings()
+            watchdog.stop()
             _stop_if_cancelled()
             if self.driver.streaming:
                 await asyncio.sleep(0)
@@ -183,7 +190,7 @@ class Poller:
         return latest
 
     def _block(self, reading: Reading) -> RawBlock:
-        now = self._clock.now()
+        self._arrived = now = self._clock.now()
         if reading.time is None:
             time = np.array([now], dtype=np.int64)
             arrived = time

@@ -1,6 +1,8 @@
-"""Waiting on a link: pauses that hold on every platform, and patience with a peer that is slow to start."""
+"""Pauses and time-outs that hold on every platform, and patience with a peer that is slow to start."""
 
 import asyncio
+import math
+from collections.abc import Callable
 from time import perf_counter
 
 FIRST_PATIENCE = 8.0  # seconds
@@ -42,3 +44,41 @@ class SlowStart:
     @property
     def waking(self) -> bool:
         return self._until is not None and perf_counter() < self._until
+
+
+class Watchdog:
+    """Calls `expire` unless it is stopped in time. One timer serves many waits, which costs less than one for each."""
+
+    def __init__(self, expire: Callable[[], object]) -> None:
+        self._expire = expire
+        self._due = math.inf
+        self._timer: asyncio.TimerHandle | None = None
+        self._timer_due = math.inf
+
+    def start(self, seconds: float) -> None:
+        self._due = perf_counter() + seconds
+        if self._due < self._timer_due:
+            self._set_timer()
+
+    def stop(self) -> None:
+        self._due = math.inf
+
+    def close(self) -> None:
+        """Also gives up the timer."""
+        self.stop()
+        self._set_timer()
+
+    def _set_timer(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        self._timer = None
+        self._timer_due = self._due
+        if self._due < math.inf:
+            self._timer = asyncio.get_running_loop().call_later(self._due - perf_counter(), self._look)
+
+    def _look(self) -> None:
+        if perf_counter() < self._due:
+            self._set_timer()
+        else:
+            self.close()
+            self._expire()

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from drivers.errors import DeviceError
-from drivers.modbus.link import TOO_WIDE, Link, Refused
+from drivers.modbus.link import TOO_WIDE, Link, Refused, Run
 from drivers.modbus.registers import MAX_READ, Read, RegisterMap
 from drivers.modbus.settings import ModbusSettings
 
@@ -50,6 +50,7 @@ class Fetcher:
                 _, read = self._failed
                 if read == failed_before:
                     self._longest_allowed = read.size - 1
+                    self._plans.clear()
                     self.warnings = [
                         f"the device does not answer long reads, such as of {read}, so they are cut up. "
                         "Give its limit as `max_read` to spare the time-outs at each start."
@@ -60,27 +61,38 @@ class Fetcher:
         """Returns what was refused, by place. A refused read is halved until the culprit is alone."""
         refused: dict[int, Refused] = {}
         if registers not in self._plans:
-            self._plans[registers] = list(registers.reads)
+            self._plans[registers] = self._short_enough(registers, registers.reads)
         plan = self._plans[registers]
-        index = 0
-        while index < len(plan):
-            read = plan[index]
-            if read.size > self._longest_allowed and (halves := registers.halves(read)):
-                plan[index : index + 1] = halves
-                continue
+
+        def store(read: Read, data: bytes) -> None:
+            registers.store(read, data)
+            self._longest_answered = max(self._longest_answered, read.size)
+
+        run = Run(plan, store)
+        while run.index < len(plan):
             try:
-                registers.store(read, await self._link.request(self._unit, read))
-                self._longest_answered = max(self._longest_answered, read.size)
+                data = await self._link.carry_on(self._unit, run)
             except Refused as error:
-                if error.code in TOO_WIDE and (halves := registers.halves(read)):
-                    plan[index : index + 1] = halves
+                if error.code in TOO_WIDE and (halves := registers.halves(run.read)):
+                    plan[run.index : run.index + 1] = halves
                     continue
-                refused |= dict.fromkeys(read.rows, error)
+                refused |= dict.fromkeys(run.read.rows, error)
             except DeviceError:
-                self._failed = registers, read
+                self._failed = registers, run.read
                 raise
-            index += 1
+            else:
+                store(run.read, data)
+            run.index += 1
         return refused
+
+    def _short_enough(self, registers: RegisterMap, reads: list[Read]) -> list[Read]:
+        plan = []
+        for read in reads:
+            if read.size > self._longest_allowed and (halves := registers.halves(read)):
+                plan += self._short_enough(registers, halves)
+            else:
+                plan.append(read)
+        return plan
 
     async def _with_turn(self, work: Callable[[], Awaitable[T]]) -> T:
         if (wait := self._link.held_back(self._unit)) > 0:

@@ -2,6 +2,7 @@
 
 import asyncio
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from time import perf_counter
 
@@ -61,6 +62,32 @@ class Bus:
     unasked: Unasked = field(default_factory=Unasked)
 
 
+@dataclass
+class Run:
+    """Reads that follow one another. A link may go on to the next by itself, and spare the waking of their task."""
+
+    reads: Sequence[Read]
+    store: Callable[[Read, bytes], None]
+    index: int = 0
+
+    @property
+    def read(self) -> Read:
+        """The one in hand."""
+        return self.reads[self.index]
+
+    def advance(self, reply: bytes) -> bool:
+        """Stores a reply and takes up the next read, if the reply is sound and there is one."""
+        if self.index + 1 == len(self.reads) or not _fits(reply, self.read):
+            return False
+        self.store(self.read, reply[2:])
+        self.index += 1
+        return True
+
+
+def _fits(reply: bytes, read: Read) -> bool:
+    return reply[0] == read.function and reply[1] == read.size
+
+
 class Link(ABC):
     """The link to every unit at one `url`. Hold `turn` around each run of `request`s."""
 
@@ -104,11 +131,15 @@ class Link(ABC):
 
     async def request(self, unit: ModbusSettings, read: Read) -> bytes:
         """The data of the reply: exactly `read.size` bytes."""
+        return await self.carry_on(unit, Run([read], lambda read, data: None))
+
+    async def carry_on(self, unit: ModbusSettings, run: Run) -> bytes:
+        """Makes one of a run's reads, or several. What it returns or raises belongs to the one then in hand."""
         if unit.pause:
             await pause_until(self._last_exchange + unit.pause)
         began = perf_counter()
         try:
-            reply = await self._exchange_on_open_link(unit, read)
+            reply = await self._exchange_on_open_link(unit, run)
         except Silence:
             await self._after_silence(unit, began)
             raise
@@ -117,6 +148,7 @@ class Link(ABC):
         self._proven = True
         self._silences = 0
         self.start.answered()
+        read = run.read
         refused = reply[0] == read.function | 0x80
         if refused and reply[1] in FROM_A_GATEWAY:
             self._hold_back(unit, began)
@@ -124,18 +156,18 @@ class Link(ABC):
         self._failures[unit.unit_id] = 0
         if refused:
             raise Refused(read, reply[1])
-        if reply[0] != read.function or reply[1] != read.size:
+        if not _fits(reply, read):
             error = DeviceError(f"the reply to {read} has another function or length: {_hex(reply)}")
             error.gist = f"a wrong reply to {read}"
             raise error
         return reply[2:]
 
-    async def _exchange_on_open_link(self, unit: ModbusSettings, read: Read) -> bytes:
+    async def _exchange_on_open_link(self, unit: ModbusSettings, run: Run) -> bytes:
         while True:
             if not self.is_open():
                 await self._reopen()
             try:
-                return await self.exchange(unit, read)
+                return await self.exchange(unit, run)
             except LinkError:
                 await self._shut()
                 if not self._proven:  # one that has worked may just have been closed for being idle
@@ -180,8 +212,8 @@ class Link(ABC):
     async def close(self) -> None: ...
 
     @abstractmethod
-    async def exchange(self, unit: ModbusSettings, read: Read) -> bytes:
-        """The function code and data of the reply to this very request. Raises `Silence` or `LinkError`."""
+    async def exchange(self, unit: ModbusSettings, run: Run) -> bytes:
+        """The function code and data of the very reply to `run.read`. Raises `Silence` or `LinkError`."""
 
     async def rest(self, seconds: float) -> None:
         await pause(seconds)

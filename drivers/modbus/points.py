@@ -110,7 +110,7 @@ class Decoder:
         values = numbers * self._scale + self._offset
         below = numbers <= self._low
         above = numbers >= self._high
-        if np.count_nonzero(below | above) or np.count_nonzero(codes):
+        if np.count_nonzero(below) or np.count_nonzero(above) or np.count_nonzero(codes):
             flags = below * self._failures[0] | above * self._failures[1]
             for index in codes.nonzero()[0].tolist():
                 row, point = self._watched[index]

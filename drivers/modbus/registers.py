@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.quality import Floats
 
@@ -104,6 +105,15 @@ class RegisterMap:
         self._bits = np.array([places[row].bit for row in self._bit_rows], dtype=np.int64)
         self._data = bytearray(2 * size)
         self._bytes = np.frombuffer(self._data, np.uint8)
+        self._in_order = self._as_they_lie()
+
+    def _as_they_lie(self) -> NDArray[np.generic] | None:
+        """A view of the numbers, if they are integers of one type that need no sorting. Most large maps are so."""
+        if len(self._groups) != 1 or self._bit_rows:
+            return None
+        dtype, rows, positions = self._groups[0]
+        sorted_already = np.array_equal(positions[rows.argsort()].ravel(), np.arange(len(self._data)))
+        return np.frombuffer(self._data, dtype) if sorted_already and dtype.kind != "f" else None
 
     def _merged(self, max_read: int) -> list[list[int]]:
         groups: list[list[int]] = []
@@ -136,15 +146,14 @@ class RegisterMap:
     def store(self, read: Read, data: bytes) -> None:
         """Take the data of a reply, which must be `read.size` bytes."""
         if read.table in BIT_TABLES:
-            data = (
-                np.unpackbits(np.frombuffer(data, np.uint8), count=read.count, bitorder="little")
-                .astype(">u2")
-                .tobytes()
-            )
+            bits = np.unpackbits(np.frombuffer(data, np.uint8), count=read.count, bitorder="little")
+            data = bits.astype(">u2").tobytes()
         self._data[2 * read.position : 2 * (read.position + read.count)] = data
 
     def numbers(self) -> Floats:
         """By place, from what was stored last."""
+        if self._in_order is not None:
+            return self._in_order.astype(np.float64)
         numbers = np.empty(len(self.places))
         with np.errstate(invalid="ignore"):  # signalling NaNs
             for dtype, rows, positions in self._groups:

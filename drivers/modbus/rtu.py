@@ -12,7 +12,7 @@ from time import perf_counter
 from pymodbus.framer import FramerRTU
 from pymodbus.pdu import DecodePDU
 
-from drivers.modbus.link import MOST_SHOWN, Bus, Link, Silence
+from drivers.modbus.link import MOST_SHOWN, Bus, Link, Run, Silence
 from drivers.modbus.registers import Read
 from drivers.modbus.rtu_frames import SHORTEST_FRAME, Unanswered, frames_in, marker, take_reply
 from drivers.modbus.settings import ModbusSettings
@@ -59,7 +59,8 @@ class RtuLink(Link):
         if not self.turn.locked():  # or else the next scan is listening already
             self._sort_out(self._port.discard())
 
-    async def exchange(self, unit: ModbusSettings, read: Read) -> bytes:
+    async def exchange(self, unit: ModbusSettings, run: Run) -> bytes:
+        read = run.read
         owed = self._owed[unit.unit_id]
         self._clear_the_line()
         while owed and owed.could_pass_for(read):

@@ -210,3 +210,20 @@ async def test_row_13_a_socket_closed_for_being_idle_costs_no_poll(link):
                 for socket in tuple(wire.sockets):
                     socket.abort()
         await driver.close()
+
+
+async def test_row_01_a_reply_that_is_late_in_the_middle_of_a_scan_lands_on_no_other_channel():
+    async with polled(unit_text("a", URLS["tcp"], [10, 20, 30, 40])) as bus:
+        await bus.scans("a")
+        device, delayed = bus.simulation.devices["a"], []
+        answer = device.answer
+
+        def answer_the_third_late(request):
+            if request[2] == 30 and not delayed:
+                delayed.append(bus.plant.fault("a", "late_once", "0.15 s"))
+            return answer(request)
+
+        device.answer = answer_the_third_late
+        await until(lambda: delayed and bus.pollers["a"].errors)
+        await bus.scans("a", 3)
+        assert bus.pollers["a"].health()["unsolicited"] == 0
