@@ -109,7 +109,7 @@ def _heading(cell: str) -> str:
 
 def _tidy(cell: str) -> str:
     """Without padding, invisible characters, and what a spreadsheet puts round a number to keep it as text."""
-    cell = re.sub("[\u00a0\u202f]", " ", cell).replace("\u200b", "").strip()
+    cell = re.sub("[\0-\x1f]+|[\u00a0\u202f]", " ", cell).replace("\u200b", "").strip()
     if guarded := re.fullmatch(r'="([^"]*)"', cell):
         return guarded[1]
     return cell

@@ -19,6 +19,7 @@ from drivers.errors import InputError, suggest
 
 MAX_COLUMNS = 200
 KEYS = ("name", "like", *ChannelSettings.model_fields)
+_NOTES = re.compile(r"(?i)#.*|notes?|remarks?|comments?|bemerkung(en)?|kommentare?|remarques?|commentaires?")
 InputsOf = Callable[[dict[str, Any]], type[BaseModel]]
 """From a row's `device` and `like` to the model of its `input`."""
 
@@ -51,7 +52,7 @@ class ChannelList:
         for number, cells in self._records.rows:
             row = f"{self._place}, row {number}"
             self._check_stray_cells(cells, row, problems)
-            filled = {self._columns[at]: cell for at, cell in enumerate(cells) if cell and at in self._columns}
+            filled = {column: cells[at] for at, column in self._columns.items() if at < len(cells) and cells[at]}
             inputs = inputs_of({column.path[0]: cell for column, cell in filled.items()})
             table: dict[str, Any] = {}
             for column, cell in filled.items():
@@ -79,10 +80,10 @@ class ChannelList:
 
 
 def _columns(records: Records, place: str) -> dict[int, _Column]:
-    """By position. A heading that starts with # is the user's own, and is passed over."""
+    """By position, in an order that does not depend on the file's. Columns of notes are passed over."""
     columns: dict[int, _Column] = {}
     for at, heading in enumerate(records.headings):
-        if not heading or heading.startswith("#"):
+        if not heading or _NOTES.fullmatch(heading):
             continue
         if len(columns) == MAX_COLUMNS:
             raise InputError(f"{place} has more than the limit of {MAX_COLUMNS} columns.")
@@ -95,7 +96,7 @@ def _columns(records: Records, place: str) -> dict[int, _Column]:
             if other.path[: len(column.path)] == column.path[: len(other.path)]:
                 raise InputError(f"{where}: the column {other.heading!r} gives the same key. Remove one.")
         columns[at] = column
-    return columns
+    return dict(sorted(columns.items(), key=lambda item: (KEYS.index(item[1].path[0]), item[1].path)))
 
 
 def _column(at: int, heading: str) -> _Column:

@@ -78,6 +78,11 @@ def test_a_workbook_gives_the_same_rig(load, tmp_path):
     assert load(None).text == expected
 
 
+def test_the_order_of_columns_and_a_column_of_remarks_change_nothing(load):
+    expected = load("name,like,input.channel,group\nt,k,cDAQ1Mod1/ai0,face\n").text
+    assert load("Group,Remarks,input.channel,name,like\nface,new wire,cDAQ1Mod1/ai0,t,k\n").text == expected
+
+
 def test_a_heading_may_give_the_unit_and_a_row_a_range(load):
     rig = load("name,like,input channel,delay [ms],#notes\nt_{1..2},k,cDAQ1Mod1/ai{0..1},500,new wire\n")
     assert [channel.settings.delay for channel in rig.channels.values()] == [0.5, 0.5]
