@@ -50,11 +50,11 @@ class Grid:
 
 @dataclass(frozen=True)
 class Readings:
-    """A long table of short numbers. It is held by columns, which is far quicker to set."""
+    """A long table of short numbers."""
 
     title: str
     headings: list[str]
-    columns: list[list[str]]
+    rows: list[tuple[str, ...]]
     kind: str = "readings"
 
 

@@ -53,7 +53,7 @@ class Findings:
     events: list[Event] = field(default_factory=list)
     alarms: list[AlarmState] = field(default_factory=list)
     trends: dict[str, Trend] = field(default_factory=dict)
-    """By station, and by each device that has a channel in a group."""
+    """By station and by device."""
 
     @property
     def duration(self) -> float:
@@ -107,6 +107,10 @@ class Findings:
         listed = [(name, summary.data.get("doubted", [])) for name, summary in self.summaries.items()]
         return [doubt | {"station": name} for name, doubts in listed for doubt in doubts]
 
+    def described(self, channel: str) -> dict[str, Any]:
+        """A channel's entry in `meta`."""
+        return dict(self.meta["sources"][self.devices[channel]]["values"][channel])
+
     def view(self, station: str) -> View:
         """With the limits that held for this run."""
         return View(**self.results.get(station, {}).get("view") or self.stations[station]["view"])
@@ -116,9 +120,10 @@ class Findings:
         summary = self.summaries.get(station)
         title = summary.title if summary else self.stations[station]["method"]
         namesakes = [other for other in self.summaries.values() if other.title == title]
-        if description := self.stations[station]["description"]:
-            return f"{title}: {description}"
-        return title if len(namesakes) == 1 else f"{title}: {station}"
+        description = self.stations[station]["description"]
+        if description and description != title:
+            return f"{title} ({description})"
+        return title if len(namesakes) == 1 else f"{title} ({station})"
 
 
 def stored_summary(stored: dict[str, Any]) -> Summary:
@@ -180,9 +185,7 @@ def _recompute(found: Findings, recording: Recording, rig: Rig) -> None:
 
 
 def _begin_trends(found: Findings) -> None:
-    grouped = (found.devices[channel] for channels in found.groups.values() for channel in channels)
-    for name in dict.fromkeys([*found.stations, *grouped]):
-        source = found.meta["sources"][name]
+    for name, source in found.meta["sources"].items():
         ticks = name in found.stations
         found.trends[name] = Trend(list(source["values"]), source["rate"], found.run.start, found.stop, ticks)
 

@@ -49,8 +49,7 @@ def _block(block: Block) -> str:
             kinds = [' class="number"' if number else ' class="text"' for number in block.numeric]
             return _table("grid", block.title, block.columns, block.rows, kinds)
         case Readings():
-            rows = zip(*block.columns, strict=True)
-            return _table("readings", block.title, block.headings, rows, [""] * len(block.columns))
+            return _table("readings", block.title, block.headings, block.rows, [""] * len(block.headings))
     caption = f"<figcaption>{escape(block.title)}</figcaption>"
     return f'<figure class="{block.kind}">{caption}{_image(block.image, block.title)}</figure>'
 

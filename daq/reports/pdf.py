@@ -9,10 +9,12 @@ from typing import Any
 
 import typst
 
-from daq.reports.document import Document, Image
+from daq.reports.document import Document, Image, Readings
 from daq.rig.text import read_text
 from drivers.errors import InputError
 
+LINE_LETTERS = 120
+BAND_ROWS = 5
 _BEYOND_BUILT_IN_FONTS = re.compile("[^\0-\u052f\u2000-\u22ff]")
 
 
@@ -38,6 +40,8 @@ def _as_json(document: Document, folder: Path) -> str:
     names: list[str] = []
 
     def plain(part: Any) -> Any:
+        if isinstance(part, Readings):
+            return _in_bands(part)
         if not isinstance(part, Image):
             return vars(part)
         names.append(f"image-{len(names) + 1}.{part.format}")
@@ -45,3 +49,18 @@ def _as_json(document: Document, folder: Path) -> str:
         return names[-1]
 
     return json.dumps(document, default=plain, ensure_ascii=False)
+
+
+def _in_bands(table: Readings) -> dict[str, Any]:
+    """Its rows as lines of even length, a few to a band. Typst takes far more time and memory for single cells."""
+    widest = max(len(cell) for row in table.rows for cell in row)
+    width = max(LINE_LETTERS // len(table.headings), widest + 2)
+    lines = ["".join(cell.rjust(width) for cell in row) for row in table.rows]
+    bands = ["\n".join(lines[first : first + BAND_ROWS]) for first in range(0, len(lines), BAND_ROWS)]
+    return {
+        "kind": table.kind,
+        "title": table.title,
+        "headings": table.headings,
+        "bands": bands,
+        "letters": len(lines[0]),
+    }

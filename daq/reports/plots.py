@@ -42,6 +42,7 @@ BOTTOM = 0.42
 LEGEND_ROW = 0.17
 LEGEND_LETTERS = 112  # in a row, a sample taking nine
 LONGEST_LABEL = 100
+SETTLING = 0.01  # of a run
 UNSURE = (Flag.DOUBTED | Flag.AT_LEAST | Flag.AT_MOST).value
 
 
@@ -138,6 +139,8 @@ def draw_chart(chart: Chart, trend: Trend, outputs: Mapping[str, Any], marks: Se
             label = f"{limit.label}: {numbers.number(limit.value)} {unit}".strip()
             dashes = ("--", ":", "-.")[index % 3]
             axes.axhline(limit.value, color="#b3261e", linestyle=dashes, linewidth=0.9, label=label)
+        if chart.band:
+            _keep_band_readable(axes, trend, [*chart.values, *chart.band])
         _mark_unsure(axes, time, [(trend.masks(n) & UNSURE != 0) & ~np.isnan(trend.middle(n)) for n in chart.values])
         _finish(axes, trend.duration, unit, marks, any(np.isfinite(trend.middle(name)).any() for name in chart.values))
     return _picture(chart.title, file)
@@ -192,6 +195,18 @@ def _zigzag(trend: Trend, name: str) -> Floats:
 
 def _time_unit(duration: float) -> float:
     return 60.0 if duration > 600 else 1.0
+
+
+def _keep_band_readable(axes: "Axes", trend: Trend, names: Sequence[str]) -> None:
+    """A value that is relative to the start may be huge in the first moments. It then runs off the graph there."""
+    settled = np.concatenate([trend.envelope(name)[:2, trend.seconds > SETTLING * trend.duration] for name in names])
+    if np.isfinite(settled).any():
+        low = float(np.nanmin(settled))
+        high = float(np.nanmax(settled))
+        bottom, top = axes.get_ylim()
+        if top - bottom > 4 * (high - low) > 0:
+            margin = (high - low) / 4
+            axes.set_ylim(max(bottom, low - margin), min(top, high + margin))
 
 
 def _mark_unsure(axes: "Axes", time: Floats, unsure: Sequence[Bools]) -> None:

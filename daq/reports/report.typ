@@ -6,7 +6,6 @@
 #let rule = 0.4pt + rgb("#d0d6db")
 #let shade = rgb("#eef1f4")
 #let tones = (pass: ("#e8f3ea", "#2e7040"), fail: ("#fbe9e7", "#b3261e"), undetermined: ("#fdf3dc", "#a86a00"))
-#let rows-in-a-band = 5
 #let name = if doc.number == "" { doc.title } else { doc.title + " " + doc.number }
 
 // A very long word would run off the page, so it is given places to break.
@@ -75,23 +74,24 @@
   ))
 }
 
-// A cell holds a band of lines, since a cell for each number takes several times as long to set.
-#let readings(item) = {
+// Each row is one line of even letters, and each cell a band of rows. A cell for each number takes far longer to set.
+#let readings(item) = context {
+  let count = item.headings.len()
+  let letter = (page.width - 4cm) / item.letters
   set text(7.5pt)
-  set par(leading: 0.42em)
-  set table.cell(breakable: false)
-  let bands = item.columns.map(cells => cells.chunks(rows-in-a-band).map(band => band.join("\n")))
+  set par(leading: 0.5em)
   table(
-    columns: (1fr,) * item.columns.len(),
+    columns: (1fr,) * count,
     align: right,
-    inset: (x: 3pt, y: 2.6pt),
+    inset: (x: 0pt, y: 2.8pt),
     stroke: (bottom: rule, rest: none),
     fill: (x, y) => if y == 1 { shade },
     table.header(
-      table.cell(colspan: item.columns.len(), align: left, inset: (x: 0pt, y: 6pt), text(10pt, strong(words(item.title)))),
-      ..item.headings.map(column-heading),
+      table.cell(colspan: count, align: left, inset: (y: 6pt), text(10pt, strong(words(item.title)))),
+      ..item.headings.map(heading => table.cell(inset: (left: 4pt), column-heading(heading))),
     ),
-    ..bands.first().zip(..bands.slice(1)).flatten(),
+    ..item.bands.map(band => table.cell(colspan: count, breakable: false,
+      text(font: "DejaVu Sans Mono", size: letter / 0.6025, band))),
   )
 }
 

@@ -78,7 +78,7 @@ def sections(
     rule = " ".join(filter(None, [uncertainty.decision_rule(found), details.settings.decision_rule]))
     contents: dict[str, Sequence[Block]] = {
         "Results in detail": list(stations(found)),
-        "Groups of sensors": list(groups.graphs(found)),
+        "Graphs of the sensors": list(groups.graphs(found)),
         "Observations": list(journal.observations(found, details)),
         "Photographs": photographs,
         "Checks of the measurement": list(checks(found)),

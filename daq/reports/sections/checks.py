@@ -10,8 +10,12 @@ from daq.reports.sections.grids import listing
 
 
 def checks(found: Findings) -> Iterator[Block]:
+    yield from _doubts(found)
     for name, summary in found.summaries.items():
         yield from parts.checks(found.title(name), summary)
+
+
+def _doubts(found: Findings) -> Iterator[Block]:
     rows = []
     for doubt in found.doubts:
         end = "the end" if doubt.get("to") is None else clock(doubt["to"])

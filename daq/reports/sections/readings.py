@@ -1,7 +1,8 @@
-"""Tables of readings by the minute: each station's main values, and each group's channels."""
+"""Tables of readings by the minute: each station's main values, and every channel."""
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,13 +10,15 @@ from daq.export.journal import clock
 from daq.reports import numbers
 from daq.reports.document import Block, Paragraph, Readings
 from daq.reports.findings import Findings
+from daq.reports.labels import in_words
 from daq.reports.plots import Curve
-from daq.reports.sections.groups import groups
+from daq.reports.sections.groups import OTHERS, by_unit, ungrouped
 from daq.reports.trends import reading_times
 from drivers.quality import Flag
 
 MOST_CHANNELS = 12  # side by side
 MOST_OUTPUTS = 9
+MOST_READINGS = 400_000  # of channels, beyond which rows are left out: a PDF takes 6 kB of memory for each
 LEGEND = (
     "Each value is the reading at that test time, and a dash means that there is none. A value marked ≥ or ≤ is only a "
     "bound, one marked ? was doubted, and one marked * has another flag."
@@ -25,40 +28,66 @@ LEGEND = (
 def readings(found: Findings) -> Iterator[Block]:
     if found.trends:
         yield Paragraph(LEGEND, small=True)
-    for name, station in found.stations.items():
-        view = found.view(name)
-        curves = []
-        for output in dict.fromkeys([*view.headline, *(value for chart in view.charts for value in chart.values)]):
-            described = station["values"][output]
-            label = _with_unit(numbers.typeset(described["description"]), numbers.unit(described["unit"]))
-            curves.append(Curve(label, found.trends[name], output))
-        yield from _tables(found.title(name), curves, found.duration, MOST_OUTPUTS)
-    for group in groups(found):
-        places = _places(group.curves)
-        yield from _tables(_with_unit(group.title, group.unit), group.curves, found.duration, MOST_CHANNELS, places)
+    for names in _side_by_side(found):
+        curves = [curve for name in names for curve in _main_values(found, name, named=len(names) > 1)]
+        yield from _tables("; ".join(map(found.title, names)), curves, found, MOST_OUTPUTS)
+    for group, channels in found.groups.items():
+        for unit, curves in by_unit(found, channels).items():
+            title = _with_unit(in_words(group), unit)
+            yield from _tables(title, curves, found, MOST_CHANNELS, _places(curves))
+    others = by_unit(found, ungrouped(found))
+    curves = [replace(curve, label=_with_unit(curve.label, unit)) for unit in others for curve in others[unit]]
+    yield from _tables(OTHERS if found.groups else "Channels", curves, found, MOST_CHANNELS)
+
+
+def _side_by_side(found: Findings) -> list[list[str]]:
+    """The stations, with those together that fit into one table."""
+    tables: list[list[str]] = []
+    room = 0
+    for name in found.stations:
+        width = len(_main_values(found, name, named=False))
+        if width > room or not tables:
+            tables.append([])
+            room = MOST_OUTPUTS
+        tables[-1].append(name)
+        room -= width
+    return tables
+
+
+def _main_values(found: Findings, station: str, named: bool) -> list[Curve]:
+    view = found.view(station)
+    curves = []
+    for output in dict.fromkeys([*view.headline, *(value for chart in view.charts for value in chart.values)]):
+        described = found.stations[station]["values"][output]
+        label = _with_unit(numbers.typeset(described["description"]), numbers.unit(described["unit"]))
+        curves.append(Curve(f"{station}: {label}" if named else label, found.trends[station], output))
+    return curves
 
 
 def _with_unit(name: str, unit: str) -> str:
     return f"{name} [{unit}]" if unit else name
 
 
-def _tables(title: str, curves: list[Curve], duration: float, most: int, places: int | None = None) -> Iterator[Block]:
+def _tables(title: str, curves: list[Curve], found: Findings, most: int, places: int | None = None) -> Iterator[Block]:
     """As many tables as the columns need, of about equal width."""
+    duration = found.duration
     times = [clock(seconds) for seconds in reading_times(duration)]
+    every = math.ceil(len(times) * len(found.devices) / MOST_READINGS) or 1
     count = math.ceil(len(curves) / most)
     for index in range(count):
         part = curves[index * len(curves) // count : (index + 1) * len(curves) // count]
         columns = [_cells(curve, duration, _places([curve]) if places is None else places) for curve in part]
         name = title if count == 1 else f"{title}, part {index + 1} of {count}"
-        yield Readings(name, ["Test time", *(curve.label for curve in part)], [times, *columns])
+        rows = list(zip(times, *columns, strict=True))
+        yield Readings(name, ["Test time", *(curve.label for curve in part)], [*rows[:-1:every], rows[-1]])
 
 
 def _places(curves: Sequence[Curve]) -> int:
-    """The decimals that give the largest reading four digits, or three if it is below 100."""
+    """The decimals that give the largest reading four digits, or three if it is between 1 and 100."""
     largest = max(np.fmax.reduce(abs(curve.trend.readings(curve.name)[0]), initial=0.0) for curve in curves)
     if not 0 < largest < math.inf:
         return 0
-    digits = 3 if largest < 100 else 4
+    digits = 3 if 1 <= largest < 100 else 4
     return min(9, max(0, digits - 1 - math.floor(math.log10(largest))))
 
 

@@ -33,7 +33,9 @@ def decision_rule(found: Findings) -> str:
 
 
 def budgets(found: Findings) -> Iterator[Block]:
-    yield Paragraph(f"{COVERAGE} A budget gives standard uncertainties, u, as root mean squares over the run.")
+    yield Paragraph(COVERAGE)
+    if any(terms for result in found.results.values() for terms in result.get("budgets", {}).values()):
+        yield Paragraph("Each budget below gives standard uncertainties, u, as root mean squares over the run.")
     for name, station in found.stations.items():
         for output, terms in found.results.get(name, {}).get("budgets", {}).items():
             if terms:
