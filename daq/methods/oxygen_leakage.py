@@ -3,32 +3,45 @@
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from daq.physics import oxygen
 from daq.stations import (
+    DOUBT_ALARM,
+    FROZEN,
+    Alarm,
     Chart,
+    Check,
     Constant,
+    Doubts,
     Figure,
     Fixed,
     FractionInput,
+    Input,
     MassFlowInput,
     Moments,
+    Noise,
     Output,
     Past,
+    Reason,
+    SecondsOrOff,
     Signal,
     State,
     Station,
     StationSettings,
     Summary,
+    Suspicion,
+    Takes,
     Ticks,
     View,
     derived,
     uncertainty,
 )
+from drivers.clock import SECOND
 from drivers.errors import InputError, suggest
-from drivers.quality import Flag
-from drivers.settings import Fraction, Settings, written
+from drivers.quality import Bools, Flag
+from drivers.settings import Fraction, Measured, Settings, written
 
 FUELS = {
     "methane": (0.7487, 0.2513),
@@ -38,6 +51,14 @@ FUELS = {
 }
 METHOD = 0.025  # relative standard uncertainty of the standard's formula: it reads up to 4 % below a mole balance
 SLACK = 0.005  # how far past zero or air an analyser may read
+NO_SAMPLE = Reason("sample_flow", "shows that too little gas reaches an analyser", "Check the pump and its filters.")
+
+
+class OxygenRules(Settings):
+    """When an analyser is doubted. `false` switches a rule off."""
+
+    frozen: SecondsOrOff = written("60 s")
+    """It had noise, and has stayed exactly the same for this long."""
 
 
 class Fuel(Settings):
@@ -74,6 +95,12 @@ class OxygenLeakageSettings(StationSettings):
     """EN 1366-8's formula, which is unverified, or an exact mole balance, which gives up to 4 % more."""
     min_depletion: Fraction = Field(default=written("2 %"), gt=0, lt=0.2)
     """There is no result unless the furnace gas has this much less oxygen than air."""
+    sample_flow: Annotated[Input, Takes("L/min")] | None = None
+    """The flow through each analyser. Without it a stopped pump cannot be seen."""
+    min_sample_flow: Annotated[float, Measured("L/min", positive=True)] = written("0.2 L/min")
+    """With less than this, or under half of the most in the run, an analyser is doubted."""
+    doubt: OxygenRules = written({})
+    """When an analyser is doubted."""
 
     @field_validator("fuel", mode="before", json_schema_input_type=str | Fuel)
     @classmethod
@@ -97,11 +124,17 @@ class OxygenState(State):
     mass_flow: Moments = Field(default_factory=Moments)
     u: Moments = Field(default_factory=Moments)
     missing: int = 0
+    most_sample_flow: dict[int, float] = Field(default_factory=dict)
+    """Of each member of `sample_flow`, in the run."""
+    sample_flow_read: bool = False
+    noise: Noise = Field(default_factory=Noise)
+    doubts: Doubts = Field(default_factory=Doubts)
 
 
 class OxygenLeakage(Station[OxygenLeakageSettings, OxygenState]):
     settings_model = OxygenLeakageSettings
     state_model = OxygenState
+    revision = 2
 
     def outputs(self) -> dict[str, Output]:
         return {
@@ -112,15 +145,20 @@ class OxygenLeakage(Station[OxygenLeakageSettings, OxygenState]):
         }
 
     def terms(self) -> Sequence[str]:
-        return ["formula"] * (self.settings.formula == "standard")
+        return ["formula"] if self.settings.formula == "standard" else []
+
+    def alarms(self) -> dict[str, Alarm]:
+        return DOUBT_ALARM
 
     def compute(self, ticks: Ticks) -> dict[str, Signal]:
-        settings, air = self.settings, ticks[self.settings.oxygen_in_air].value
+        settings = self.settings
+        air = ticks[settings.oxygen_in_air].value
         before, after = (
             gas.withheld((gas.nominal < -SLACK) | (gas.nominal > air[0] + SLACK), Flag.IMPLAUSIBLE)
             for gas in (ticks[settings.oxygen_before], ticks[settings.oxygen_after])
         )
-        fuel, total = (settings.fuel.carbon, settings.fuel.hydrogen, settings.fuel.sulphur), ticks[settings.mass_flow]
+        fuel = (settings.fuel.carbon, settings.fuel.hydrogen, settings.fuel.sulphur)
+        total = ticks[settings.mass_flow]
         if settings.formula == "standard":
             factor = oxygen.standard_factor(after.value, air, fuel) * (1 + ticks.error("formula", METHOD))
         else:
@@ -129,11 +167,45 @@ class OxygenLeakage(Station[OxygenLeakageSettings, OxygenState]):
         leak = leak.withheld(air[0] - before.nominal < settings.min_depletion, Flag.UNDEFINED)
         # With no gas drawn through, the analysers could show no leak however large.
         leak = leak.withheld((total.nominal <= 0) | (total.flags & Flag.LOW_FLOW.value != 0), Flag.UNDEFINED)
+        leak = leak.flagged(self._doubted(ticks, before, after), Flag.DOUBTED)
         if ticks.elapsed is not None:
             self.state.mass_flow.add(leak.nominal)
             self.state.u.add(uncertainty(leak.value))
             self.state.missing += int((~leak.present).sum())
         return {"mass_flow": leak, "oxygen_before": before, "oxygen_after": after, "correction": derived(factor, after)}
+
+    def _doubted(self, ticks: Ticks, before: Signal, after: Signal) -> Bools:
+        settings = self.settings
+        state = self.state
+        still = state.noise.follow(
+            ticks.time / SECOND, np.array([before.nominal, after.nominal]), settings.doubt.frozen
+        )
+        suspicions = [
+            Suspicion(", ".join(analyser.names), FROZEN, still.frozen[row], still.lasted[row])
+            for row, analyser in enumerate((settings.oxygen_before, settings.oxygen_after))
+        ]
+        if settings.sample_flow and ticks.elapsed is not None:
+            for place, flow in enumerate(ticks.each(settings.sample_flow)):
+                most = np.fmax.accumulate(np.fmax(flow.nominal, state.most_sample_flow.get(place, 0.0)))
+                state.most_sample_flow[place] = float(most[-1])
+                too_little = flow.nominal < np.maximum(settings.min_sample_flow, most / 2)
+                member = settings.sample_flow.members[place]
+                suspicions.append(
+                    Suspicion(member if isinstance(member, str) else "sample_flow", NO_SAMPLE, too_little)
+                )
+                state.sample_flow_read |= bool(flow.present.any())
+        state.doubts.report(ticks, suspicions)
+        return np.asarray(np.any([each.active for each in suspicions], axis=0))
+
+    def _sample_check(self) -> Check:
+        if not self.settings.sample_flow or not self.settings.sample_flow.names:
+            text = "The sample flow is not measured, so a stopped pump would have looked like a steady leakage."
+            return Check(name="sample_flow", outcome="impossible", text=text)
+        if self.state.doubts.channels(NO_SAMPLE.code):
+            return Check(name="sample_flow", outcome="failed", text="Too little gas reached an analyser.")
+        if not self.state.sample_flow_read:
+            return Check(name="sample_flow", outcome="not_made", text="The sample flow gave no reading in a run.")
+        return Check(name="sample_flow", outcome="passed", text="Gas flowed through the analysers.")
 
     def start_run(self, past: Past) -> None:
         self.state = OxygenState()
@@ -143,7 +215,9 @@ class OxygenLeakage(Station[OxygenLeakageSettings, OxygenState]):
         return View(headline=["mass_flow", "oxygen_before", "oxygen_after"], charts=charts)
 
     def summary(self) -> Summary:
-        settings, mean, u = self.settings, self.state.mass_flow.mean, self.state.u.mean or None
+        settings = self.settings
+        mean = self.state.mass_flow.mean
+        u = self.state.u.mean or None
         summary = Summary(title="Leakage by the oxygen method", data={"mass_flow": mean, "u": u})
         if mean is not None:
             summary.figures.append(Figure(label="Mean leaking mass flow", value=mean, unit="kg/s", u=u))
@@ -157,4 +231,6 @@ class OxygenLeakage(Station[OxygenLeakageSettings, OxygenState]):
         )
         if self.state.missing:
             summary.notes.append(f"There was no result for {self.state.missing / settings.rate:.0f} s of the run.")
+        summary.checks.append(self._sample_check())
+        self.state.doubts.declare(summary)
         return summary

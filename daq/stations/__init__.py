@@ -2,7 +2,7 @@
 
 from daq.stations.base import Alarm, Command, CommandRefused, Output, State, Station, StationSettings
 from daq.stations.criteria import CAVEAT, Criteria, Criterion, declare, unverified
-from daq.stations.decisions import Accept, Decisions, Exclude, Overrule, Trust, moment_of, who
+from daq.stations.decisions import EXCLUDED, TRUSTED, Accept, Decisions, Exclude, Overrule, Trust, moment_of, who
 from daq.stations.display import Chart, Check, Figure, Limit, Plot, Series, Summary, Table, View
 from daq.stations.doubts import DOUBT_ALARM, FROZEN, RAIL, Doubts, Reason, Suspicion
 from daq.stations.evidence import KelvinOrOff, Noise, SecondsOrOff, ShareOrOff, SignalRules, Threshold, at_rail
@@ -24,10 +24,11 @@ from daq.stations.inputs import (
     TemperatureInput,
     Wired,
 )
+from daq.stations.observations import Observations, ObserveFailure
 from daq.stations.packed import Packed, nothing
 from daq.stations.procedure import Particular, Procedure, day, particulars_table, verdict
 from daq.stations.runs import Run
-from daq.stations.statistics import Moments, latch, mean_of, running_total, spans
+from daq.stations.statistics import Moments, carried, latch, mean_of, running_total, sliding_mean, spans
 from daq.stations.thermocouples.losses import Loss
 from daq.stations.thermocouples.readings import Readings
 from daq.stations.thermocouples.rules import POSSIBLE, Physics, ThermocoupleRules, channels_of
@@ -44,6 +45,7 @@ from daq.stations.verdicts import (
     TOUCHING,
     Extreme,
     Finding,
+    Outcome,
     Verdict,
     clock,
     doubts_of,
@@ -57,12 +59,14 @@ from daq.stations.verdicts import (
 __all__ = [
     "CAVEAT",
     "DOUBT_ALARM",
+    "EXCLUDED",
     "FROZEN",
     "MAX_GAPS",
     "NUDGE",
     "POSSIBLE",
     "RAIL",
     "TOUCHING",
+    "TRUSTED",
     "AbsolutePressureInput",
     "Accept",
     "Alarm",
@@ -95,6 +99,9 @@ __all__ = [
     "Names",
     "News",
     "Noise",
+    "Observations",
+    "ObserveFailure",
+    "Outcome",
     "Output",
     "Overrule",
     "Packed",
@@ -136,6 +143,7 @@ __all__ = [
     "Wired",
     "at_rail",
     "average",
+    "carried",
     "channels_of",
     "clock",
     "day",
@@ -154,6 +162,7 @@ __all__ = [
     "particulars_table",
     "running_total",
     "signed_root",
+    "sliding_mean",
     "so_far",
     "spans",
     "split",

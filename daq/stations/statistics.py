@@ -52,6 +52,17 @@ def mean_of(values: Floats, used: Bools) -> Floats:
     return np.asarray(np.where(used, values, 0.0).cumsum(axis=0)[-1] / np.where(count, count, np.nan))
 
 
+def sliding_mean(values: Floats, length: int) -> Floats:
+    """Along the last axis, the mean of the finite ones among each value and those before it, `length` in all."""
+    padded = np.concatenate((np.full((*values.shape[:-1], length - 1), np.nan), values), axis=-1)
+    present = np.isfinite(padded)
+    terms = np.array([np.where(present, padded, 0.0), present])
+    sums = terms[..., : values.shape[-1]].copy()
+    for shift in range(1, length):
+        sums += terms[..., shift : shift + values.shape[-1]]
+    return np.asarray(sums[0] / np.where(sums[1], sums[1], np.nan))
+
+
 class Moments(State):
     """Count, mean and standard deviation of the finite values seen."""
 

@@ -1,7 +1,7 @@
 """What a run has shown about one criterion: when it failed, and when nothing could be told."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -72,16 +72,17 @@ class Finding(State):
         """Returns whether this begins a stretch."""
         if self.failed_at is not None or end <= start:
             return False
-        stretches = self.undetermined
-        begins = True
-        while stretches and (start <= stretches[-1].end + TOUCHING or len(stretches) == MOST_STRETCHES):
-            last = stretches.pop()
-            start = min(start, last.start)
-            end = max(end, last.end)
-            flags |= last.flags
-            begins = False
-        stretches.append(Stretch(start=start, end=end, flags=flags))
-        return begins
+        earlier = [each for each in self.undetermined if each.end < start - TOUCHING]
+        later = [each for each in self.undetermined if each.start > end + TOUCHING]
+        if len(earlier) >= MOST_STRETCHES:
+            earlier.pop()
+        joined = self.undetermined[len(earlier) : len(self.undetermined) - len(later)]
+        for each in joined:
+            start = min(start, each.start)
+            end = max(end, each.end)
+            flags |= each.flags
+        self.undetermined = [*earlier, Stretch(start=start, end=end, flags=flags), *later]
+        return not joined
 
     def doubt_ticks(self, starts: Floats, ends: Floats, flags: Ints) -> list[int]:
         """Doubt each tick that has flags, from its start on. Returns the ticks that begin a stretch."""
@@ -181,6 +182,28 @@ class Finding(State):
                 {"start": s.start, "end": s.end, "flags": list(flag_names(s.flags))} for s in self.undetermined
             ],
         }
+
+
+class Outcome(State):
+    """What one station gives to the overall result of a fire resistance test. Times are seconds into the run."""
+
+    met: float
+    failed_at: float | None = None
+    failed_by: float | None = None
+    undetermined: bool = False
+    required: float | None = None
+
+    @staticmethod
+    def of(findings: Collection[Finding], end: float, required: float | None) -> "Outcome":
+        outcome = Outcome(met=end, required=required)
+        for finding in findings:
+            outcome.met = min(outcome.met, finding.met_until(end) if finding.highest else 0.0)
+            outcome.undetermined |= bool(finding.undetermined)
+        if failures := [finding for finding in findings if finding.failed_at is not None]:
+            first = min(failures, key=lambda finding: finding.failed_at or 0.0)
+            outcome.failed_at = first.failed_at
+            outcome.failed_by = first.failed_by
+        return outcome
 
 
 def so_far(verdict: Verdict, findings: Iterable[Finding], *, over: bool) -> Verdict | None:

@@ -183,7 +183,7 @@ class Judge:
         finding.note(float(above[first]), 0.0, float(readings.elapsed[first]))
         if above[first] > self.criteria["start"].value:
             finding.fail(0.0)
-            text = f"The furnace began {above[first]:.0f} K above its curve, and may by {self.criteria['start']}."
+            text = f"The furnace began {above[first]:.0f} K above its curve; the limit is {self.criteria['start']}."
             judged.news.append(News.of_failure(first, text, SUBJECTS["start"], 0.0))
 
     def _judge_area(self, run: FurnaceRun, readings: Readings, judged: Judged) -> None:

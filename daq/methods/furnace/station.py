@@ -15,6 +15,7 @@ from daq.stations import (
     Figure,
     Finding,
     News,
+    Outcome,
     Output,
     Past,
     Physics,
@@ -107,11 +108,11 @@ class Furnace(ThermocoupleStation[FurnaceSettings, FurnaceRun]):
             ticks.alarm(name, active, of_the_area if name == "deviation" else of_one_sensor)
 
         def of_the_area(index: int) -> str:
-            return f"The area deviates by {deviation[index]:+.1%}, and may by {tolerance[index]:.1%}."
+            return f"The area deviates by {deviation[index]:+.1%}; the tolerance is {tolerance[index]:.1%}."
 
         def of_one_sensor(index: int) -> str:
             name = self.names[judged.farthest[index]]
-            return f"{name} is {judged.offset[index]:+.0f} K from the curve, and may be {self.criteria['sensor']}."
+            return f"{name} is {judged.offset[index]:+.0f} K from the curve; the limit is {self.criteria['sensor']}."
 
         def of_the_doubt(index: int) -> str:
             if judged.undetermined[index]:
@@ -156,7 +157,9 @@ class Furnace(ThermocoupleStation[FurnaceSettings, FurnaceRun]):
         title = f"Furnace, {NAMES.get(settings.curve, 'own')} curve"
         if settings.hold:
             title += f" held at {settings.hold - ZERO_CELSIUS:g} degC"
-        summary = Summary(title=title, status="No run has been started.", data={"curve": settings.curve})
+        summary = Summary(
+            title=title, status="No run has been started.", judges="validity", data={"curve": settings.curve}
+        )
         if not (run := self.state.run):
             return declare(summary, self.criteria)
         found = _findings(run)
@@ -166,7 +169,7 @@ class Furnace(ThermocoupleStation[FurnaceSettings, FurnaceRun]):
         summary.tables += stretch_tables(found)
         summary.data |= {"verdict": summary.verdict, "duration": run.seen, "deviation": None}
         summary.data |= {key: finding.data(run.seen) for key, finding in found.items()}
-        summary.data["resistance"] = {"conditions": [summary.data[key] for key in found]}
+        summary.data["resistance"] = {"furnace": Outcome.of(found.values(), run.seen, None).model_dump()}
         self._add_figures(summary, run)
         self.declare_thermocouples(summary, run)
         if self.judge.at_end:
@@ -178,7 +181,7 @@ class Furnace(ThermocoupleStation[FurnaceSettings, FurnaceRun]):
         for key, finding in gravest_first(found):
             if key == "start" and finding.highest:
                 above = finding.highest.value
-                sentences.append(f"The furnace began {above:.0f} K above its curve, and may by {self.criteria[key]}.")
+                sentences.append(f"The furnace began {above:.0f} K above its curve; the limit is {self.criteria[key]}.")
             else:
                 sentences.append(finding.sentence(SUBJECTS[key], run.seen))
         if found["area"].near(1.0):

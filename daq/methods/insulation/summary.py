@@ -11,6 +11,7 @@ from daq.stations import (
     Extreme,
     Figure,
     Finding,
+    Outcome,
     Summary,
     Table,
     clock,
@@ -54,7 +55,7 @@ def summarise(run: InsulationRun, judge: Judge) -> Summary:
         "met_minutes": met,
         "failed_minute": minute(min(failures, default=None)),
         "hottest": hottest or None,
-        "resistance": {"I": [summary.data[key] for key in findings]},
+        "resistance": {"I": Outcome.of(findings.values(), run.seen, required).model_dump()},
     }
     summary.tables += stretch_tables({key.replace("_", " "): finding for key, finding in findings.items()})
     _add_roving(summary, run)

@@ -16,6 +16,8 @@ from daq.stations import (
     Fixed,
     MassFlowInput,
     PressureInput,
+    SecondsOrOff,
+    ShareOrOff,
     StationSettings,
     TemperatureInput,
 )
@@ -69,6 +71,17 @@ class LeakageCriteria(Criteria):
         return given
 
 
+class LeakageRules(Settings):
+    """When the flow is doubted. `false` switches a rule off."""
+
+    step: ShareOrOff = written("3 %")
+    """At a steady test pressure the leakage drops by this share within 10 s, and is steady before and after."""
+    tube_off: ShareOrOff = written("2.5 %")
+    """The meter's pressure difference steps up by the test pressure, to within this share of it."""
+    frozen: SecondsOrOff = written("60 s")
+    """The flow or the test pressure had noise, and has stayed exactly the same for this long."""
+
+
 class HeldPressure(Settings):
     """The pressure difference across the specimen. Suction is negative."""
 
@@ -96,7 +109,9 @@ class LeakageSettings(StationSettings):
     test_pressure: HeldPressure | None = None
     """Without it no test can pass."""
     condenser_temperature: TemperatureInput | None = None
-    """The gas between the condenser and the meter."""
+    """The gas between the condenser and the meter. By default the meter's own temperature."""
+    meter_dp: PressureInput | None = None
+    """The pressure difference across the meter, which shows a tube that has come off. By default the meter's own."""
     reference: Conditions = written({})
     """The dry air to which volumes refer."""
     test: Literal["fire", "ambient"] = "fire"
@@ -106,7 +121,11 @@ class LeakageSettings(StationSettings):
     required: PositiveDuration | None = None
     """The period sought, such as `"120 min"`. A later failure does not fail the test; a shorter run cannot pass."""
     averaging: PositiveDuration = Field(default=written("10 s"), le=60)
-    """Leakage and pressure are judged as means over intervals of this length."""
+    """Leakage and pressure are judged as sliding means over this time."""
+    bridge: Duration = Field(default=written("60 s"), le=600)
+    """A gap of up to this length is judged from the readings around it."""
+    doubt: LeakageRules = written({})
+    """When the flow is doubted."""
     warning: Fraction = Field(default=written("80 %"), gt=0, le=1)
     """The share of a limit at which the operator is warned."""
     decision: Literal["simple", "guarded"] = "simple"
@@ -122,7 +141,8 @@ class LeakageSettings(StationSettings):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> "LeakageSettings":
-        criteria, own = self.applied(), self.rig_leakage.value if self.rig_leakage else 0.0
+        criteria = self.applied()
+        own = self.rig_leakage.value if self.rig_leakage else 0.0
         if own < 0:
             raise InputError("rig_leakage must not be negative.")
         if (most := criteria.get("rig_leakage")) and own > most.value * (1 + 1e-9):
@@ -132,6 +152,17 @@ class LeakageSettings(StationSettings):
         if self.test == "fire" and self.required and self.required <= criteria["judged_from"].value:
             raise InputError(f"required must be longer than {criteria['judged_from']}, from when leakage is judged.")
         return self
+
+    def implied_inputs(self) -> dict[str, str]:
+        meter = self.flow_name.removesuffix(".mass_flow")
+        if meter == self.flow_name or len(self.mass_flow.members) > 1:
+            return {}
+        outputs = {"condenser_temperature": "temperature", "meter_dp": "dp"}
+        return {key: f"{meter}.{output}" for key, output in outputs.items() if not getattr(self, key)}
+
+    @property
+    def flow_name(self) -> str:
+        return ", ".join(self.mass_flow.names) or "mass_flow"
 
     def applied(self) -> dict[str, Criterion]:
         return self.criteria.over(default_criteria(self.standard))
@@ -143,7 +174,9 @@ class LeakageSettings(StationSettings):
 
     def target(self, *, ambient: bool) -> float | None:
         held = self.test_pressure
-        return None if not held else held.ambient_target if ambient and held.ambient_target else held.target
+        if not held:
+            return None
+        return held.ambient_target if ambient and held.ambient_target else held.target
 
 
 class MeasureRigLeakage(Command):
@@ -164,16 +197,3 @@ class MeasureAmbient(Command):
     """The test pressure, if it is not the rig file's. One result is kept for each pressure."""
     forget: bool = False
     """Drop the results so far instead, as for another specimen."""
-
-
-class ObserveFailure(Command):
-    """Record a conventional integrity failure."""
-
-    cause: Literal["cotton_pad", "gap_gauge", "flaming", "other"]
-    """What showed it."""
-    at: Duration | None = None
-    """Its time into the run, if that was not now."""
-    note: str = Field(default="", max_length=500)
-    """Where it was, for the report."""
-    withdraw: bool = False
-    """Take back the failures of this cause that were recorded by mistake. The report still lists them."""

@@ -1,7 +1,7 @@
 """The default criteria of each part of EN 1366.
 
-None was read in the standard's own text. Those marked True are confirmed by two published sources; the others
-rest on one source, or on none.
+None was read in the standard's own text. Those named as confirmed were found in a national adoption of it, in a
+regulation that prints its classes, or in two other published sources.
 """
 
 import math
@@ -11,6 +11,7 @@ from daq.stations import Criterion
 
 UNIT = "m3/(h m2)"
 CLASSES = {"E": "integrity", "S": "smoke"}
+NAMES = {"E": "Integrity (E)", "S": "Smoke leakage (S)"}
 LABELS = {
     "integrity": "E leakage limit",
     "smoke": "S leakage limit",
@@ -34,30 +35,35 @@ class Part:
     ambient_duration: float
     periods: tuple[int, ...]
     classified_by: str
+    periods_without_i: tuple[int, ...] = SMOKE_CONTROL_PERIODS
+    """Those for which the French order of 22 March 2004 has a class E without I."""
 
 
-def _limits(e: tuple[int, bool], s: tuple[int, bool], start: str, tolerance: str) -> dict[str, tuple[str, bool]]:
-    return {
-        "integrity": (f"{e[0]} {UNIT}", e[1]),
-        "smoke": (f"{s[0]} {UNIT}", s[1]),
-        "judged_from": (start, False),
-        "pressure_tolerance": (tolerance, False),
-        "meter_temperature": ("40 degC", False),
+def _limits(e: int, s: int, start: str, tolerance: str, *confirmed: str) -> dict[str, tuple[str, bool]]:
+    written = {
+        "integrity": f"{e} {UNIT}",
+        "smoke": f"{s} {UNIT}",
+        "judged_from": start,
+        "pressure_tolerance": tolerance,
+        "meter_temperature": "40 degC",
     }
+    return {key: (limit, key in confirmed) for key, limit in written.items()}
 
 
 _TIGHT_RIG = {"rig_leakage": ("12 m3/h", False)}
-_VENTILATION, _SMOKE_CONTROL = (VENTILATION_PERIODS, "EN 13501-3"), (SMOKE_CONTROL_PERIODS, "EN 13501-4")
-_DUCT = _limits((15, False), (10, False), "5 min", "15 Pa")
-_DAMPER = _limits((360, True), (200, True), "5 min", "15 Pa") | _TIGHT_RIG
-_SMOKE_DUCT = _limits((10, False), (5, True), "15 min", "3 %")
-_SMOKE_DAMPER = _limits((360, False), (200, False), "5 min", "5 %") | _TIGHT_RIG
+_VENTILATION = (VENTILATION_PERIODS, "EN 13501-3")
+_SMOKE_CONTROL = (SMOKE_CONTROL_PERIODS, "EN 13501-4")
+_DUCT = _limits(15, 10, "5 min", "15 Pa")
+_DAMPER = _limits(360, 200, "5 min", "15 Pa", "integrity", "smoke", "judged_from") | _TIGHT_RIG
+_SMOKE_DUCT = _limits(10, 5, "15 min", "3 %", "integrity", "smoke", "judged_from")
+_SINGLE_DUCT = _limits(10, 5, "15 min", "3 %", "integrity", "smoke")
+_SMOKE_DAMPER = _limits(360, 200, "5 min", "5 %", "integrity", "smoke") | _TIGHT_RIG
 PARTS = {
-    "EN 1366-1": Part("duct", _DUCT, (300, 500), "", 60, *_VENTILATION),
-    "EN 1366-2": Part("fire damper", _DAMPER, (300, 500), "S", 60, *_VENTILATION),
-    "EN 1366-8": Part("smoke extraction duct", _SMOKE_DUCT, (150, 300, 500), "ES", 300, *_SMOKE_CONTROL),
-    "EN 1366-9": Part("single compartment smoke duct", _SMOKE_DUCT, (150, 300, 500), "ES", 300, *_SMOKE_CONTROL),
-    "EN 1366-10": Part("smoke control damper", _SMOKE_DAMPER, (150, 300, 500), "S", 60, *_SMOKE_CONTROL),
+    "EN 1366-1": Part("duct", _DUCT, (300, 500), "", 60, *_VENTILATION, (30, 60)),
+    "EN 1366-2": Part("fire damper", _DAMPER, (300, 500), "S", 60, *_VENTILATION, (30, 60, 90, 120)),
+    "EN 1366-8": Part("smoke extraction duct", _SMOKE_DUCT, (150, 300, 500), "ES", 300, *_SMOKE_CONTROL, ()),
+    "EN 1366-9": Part("single compartment smoke duct", _SINGLE_DUCT, (150, 300, 500), "ES", 300, *_SMOKE_CONTROL),
+    "EN 1366-10": Part("smoke control damper", _SMOKE_DAMPER, (150, 300, 500), "ES", 60, *_SMOKE_CONTROL),
 }
 
 

@@ -1,12 +1,15 @@
 """All that a leakage station remembers."""
 
+import math
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import Field
 
 from daq.methods.leakage.trial import Trial
-from daq.stations import Finding, State, Verdict
+from daq.stations import Decisions, Doubts, Finding, Noise, Observations, State, Verdict
 from drivers.clock import SECOND
 
 
@@ -42,44 +45,54 @@ class RigLeakage(State):
     setup: str
 
 
-class Observation(State):
-    run: int
-    """The run's start. A station runs behind its commands, and may not have reached that run yet."""
-    at: float
-    cause: str
-    note: str
-    withdrawn: bool = False
-
-
 class LeakageRun(State):
-    start: int
     open: bool = True
     trial: Trial = Field(default_factory=Trial)
     ambient: list[Measurement] = Field(default_factory=list)
     rig_leakage: RigLeakage | None = None
+    observations: Observations = Field(default_factory=Observations)
+    decisions: Decisions = Field(default_factory=Decisions)
+
+    def findings(self, classes: Iterable[str]) -> dict[str, Finding]:
+        """With conventional failures and the laboratory's decisions. No class outlasts integrity."""
+        found = {name: self.trial.findings.get(name, Finding()).accepting(self.decisions.accepted) for name in classes}
+        if (at := self.observations.failed_at) is not None:
+            for finding in found.values():
+                finding.fail(at)
+        return found
 
 
 class LeakageState(State):
-    last_tick: int | None = None
     run: LeakageRun | None = None
-    observations: list[Observation] = Field(default_factory=list)
     measuring: Measurement | None = None
     ambient: list[Measurement] = Field(default_factory=list)
     """Those that wait for a run."""
     rig_leakage: RigLeakage | None = None
     alarms: dict[str, str] = Field(default_factory=dict)
     """The active ones, with their messages."""
-    news: list[tuple[str, str, dict[str, Any]]] = Field(default_factory=list)
-    """Events from between two ticks, for the next one: kind, text and data."""
+    noise: Noise = Field(default_factory=Noise)
+    doubts: Doubts = Field(default_factory=Doubts)
 
-    def observed(self) -> list[Observation]:
-        return [seen for seen in self.observations if self.run and seen.run == self.run.start]
+    @classmethod
+    def upgrade(cls, saved: dict[str, Any], revision: int) -> dict[str, Any]:
+        del saved["last_tick"], saved["news"]
+        observations = saved.pop("observations")
+        holders = [saved["measuring"], *saved["ambient"]]
+        if run := saved["run"]:
+            start = run.pop("start")
+            run["observations"] = {"seen": [seen for seen in observations if seen.pop("run") == start]}
+            holders += [run, *run["ambient"]]
+        for holder in filter(None, holders):
+            _upgrade_trial(holder["trial"])
+        return saved
 
-    def findings(self, classes: list[str]) -> dict[str, Finding]:
-        """The run's, with conventional failures. No class outlasts integrity."""
-        assert self.run
-        found = {name: self.run.trial.findings.get(name, Finding()).model_copy() for name in classes}
-        for seen in self.observed():
-            for finding in found.values() if not seen.withdrawn else ():
-                finding.fail(seen.at)
-        return found
+
+def _upgrade_trial(trial: dict[str, Any]) -> None:
+    """The sums of the open interval become as many ticks of their mean."""
+    tally = trial.pop("tally")
+    trial["start"] = tally["start"]
+    trial["fresh"] = count = tally["ticks"]
+    usable, *sums = tally["sums"]
+    means = [total / usable if usable else math.nan for total in sums]
+    times = np.linspace(tally["start"], trial["seen"], count + 1)[1:].tolist()
+    trial["recent"] = [times, *([each] * count for each in (*means, math.nan, 0.0, tally["doubts"], tally["rough"]))]

@@ -7,49 +7,75 @@ from typing import ClassVar
 import numpy as np
 
 from daq.methods.leakage import alarms, commands, flow, summary
-from daq.methods.leakage.settings import LeakageSettings, MeasureAmbient, MeasureRigLeakage, ObserveFailure
-from daq.methods.leakage.standards import CLASSES, PARTS, UNIT
-from daq.methods.leakage.state import LeakageRun, LeakageState, day_and_time
-from daq.methods.leakage.trial import Interval, Readings, Rules, Trial
+from daq.methods.leakage.settings import LeakageSettings, MeasureAmbient, MeasureRigLeakage
+from daq.methods.leakage.standards import CLASSES, NAMES, PARTS, UNIT
+from daq.methods.leakage.state import LeakageRun, LeakageState, Measurement, day_and_time
+from daq.methods.leakage.trial import Interval, Trial
+from daq.methods.leakage.watch import Watch, watch
+from daq.methods.leakage.window import Readings, Rules
 from daq.stations import (
     CAVEAT,
+    DOUBT_ALARM,
+    Accept,
     Alarm,
     Chart,
     Command,
+    Exclude,
     Limit,
+    News,
+    ObserveFailure,
     Output,
     Past,
     Signal,
     Station,
     Summary,
     Ticks,
+    Trust,
     View,
     clock,
-    minute,
     unverified,
 )
-from drivers.quality import Floats, explain, flag_names
+from drivers.quality import Floats
 from drivers.sensors import Response
 
 
 class Leakage(Station[LeakageSettings, LeakageState]):
     settings_model = LeakageSettings
     state_model = LeakageState
-    commands: ClassVar = {"rig_leakage": MeasureRigLeakage, "ambient": MeasureAmbient, "integrity": ObserveFailure}
+    revision = 2
+    commands: ClassVar = {
+        "rig_leakage": MeasureRigLeakage,
+        "ambient": MeasureAmbient,
+        "integrity": ObserveFailure,
+        "exclude": Exclude,
+        "trust": Trust,
+        "accept": Accept,
+    }
 
     def __init__(self, name: str, settings: LeakageSettings, sensors: Mapping[str, Response]) -> None:
         super().__init__(name, settings, sensors)
-        self.criteria, self.period = settings.applied(), 1 / settings.rate
+        self.criteria = settings.applied()
+        self.period = 1 / settings.rate
         self.limits = settings.limits()
         self.fire = settings.test == "fire"
         start = self.criteria["judged_from"].value if self.fire else 0.0
         self.run_rules = self._rules(settings.target(ambient=not self.fire), start, settings.required)
 
     def _rules(self, target: float | None, start: float = 0.0, required: float | None = None) -> Rules:
-        allowed, settings = self.criteria["pressure_tolerance"], self.settings
-        tolerance = allowed.value * (abs(target or 0.0) if allowed.unit == "%" else 1.0)
-        interval, guarded = max(settings.averaging, self.period), settings.decision == "guarded"
-        return Rules(self.limits, start, interval, self.period, target, tolerance, guarded, required)
+        settings = self.settings
+        allowed = self.criteria["pressure_tolerance"]
+        return Rules(
+            limits=self.limits,
+            start=start,
+            interval=max(settings.averaging, self.period),
+            period=self.period,
+            target=target,
+            tolerance=allowed.value * abs(target or 0.0) if allowed.unit == "%" else allowed.value,
+            guarded=settings.decision == "guarded",
+            required=required,
+            bridge=settings.bridge,
+            doubt=settings.doubt,
+        )
 
     def outputs(self) -> dict[str, Output]:
         outputs = {
@@ -69,109 +95,131 @@ class Leakage(Station[LeakageSettings, LeakageState]):
         return ["measured rig leakage"]
 
     def alarms(self) -> dict[str, Alarm]:
-        return alarms.declared(self.settings)
+        return alarms.declared(self.settings) | DOUBT_ALARM
 
     def next_change(self) -> int | None:
         measuring = self.state.measuring
         return measuring.wait or measuring.left if measuring else None
 
     def compute(self, ticks: Ticks) -> dict[str, Signal]:
-        settings, state = self.settings, self.state
-        for kind, text, data in state.news:
-            ticks.event(0, kind, text, **data)
-        state.news, state.last_tick = [], int(ticks.time[-1])
-        measuring = state.measuring
-        if measuring and (measuring.wait or ticks.elapsed is not None):
-            measuring.wait, measuring = max(0, measuring.wait - len(ticks)), None
-        trial, rules = None, self.run_rules
-        elapsed: Floats = np.zeros(len(ticks))
-        if ticks.elapsed is not None:
-            state.run = state.run if state.run and state.run.open else LeakageRun(start=0)
-            trial, elapsed = state.run.trial, ticks.elapsed
-        elif measuring:
-            trial, rules = measuring.trial, self._rules(measuring.target)
-            elapsed = (measuring.taken + 1 + np.arange(len(ticks), dtype=np.float64)) * self.period
-        elif settings.ambient_mass_flow:
-            rules = self._rules(settings.target(ambient=True))
-        own_meter = None if self.fire and ticks.elapsed is not None else settings.ambient_mass_flow
+        settings = self.settings
+        state = self.state
+        measuring = self._measurement(ticks)
+        trial, rules, elapsed = self._trial(ticks, measuring)
+        in_fire = self.fire and ticks.elapsed is not None
+        ambient_meter = None if in_fire else settings.ambient_mass_flow
+        mass_flow = ticks[ambient_meter or settings.mass_flow]
+        rig: Floats | float = 0.0
         blanked = measuring is not None and measuring.kind == "rig"
-        rig = 0.0 if blanked or own_meter is not settings.ambient_mass_flow else self._rig_leakage(ticks, rules)
-        mass_flow = ticks[own_meter or settings.mass_flow]
+        if not blanked and ambient_meter is settings.ambient_mass_flow:
+            rig = self._rig_leakage(ticks, rules)
         results, readings = flow.evaluate(settings, self.criteria, rules, ticks, elapsed, mass_flow, rig)
+        watched, readings = watch(state, settings, ticks, mass_flow, readings)
         if not trial:
             state.alarms = {}
         elif ticks.elapsed is not None:
-            state.alarms = {k: v for k, v in state.alarms.items() if not k.endswith("_failed")} | self._failures()
+            state.alarms = {key: text for key, text in state.alarms.items() if not key.endswith("_failed")}
+            state.alarms |= self._failures()
         changes = {0: state.alarms}
         if trial:
-            changes |= self._follow(ticks, trial, readings, rules, results.get("meter_temperature"))
-        alarms.report(ticks, self.alarms(), changes)
+            changes |= self._follow(ticks, trial, readings, rules, results.get("meter_temperature"), watched)
+        alarms.report(ticks, alarms.declared(settings), changes)
+        state.doubts.report(ticks, watched.all())
         if measuring:
-            measuring.taken, measuring.left = measuring.taken + len(ticks), measuring.left - len(ticks)
-            if not measuring.left:
-                measuring.trial.finish(rules)
-                kind, text, data = commands.conclude(state, settings, self.criteria)
-                ticks.event(len(ticks) - 1, kind, text, **data)
+            self._go_on_measuring(ticks, measuring, rules)
+        for name in ("leakage", "volume_flow", *(f"margin_{name.lower()}" for name in self.limits)):
+            results[name] = watched.flagged(results[name])
         return results
 
+    def _measurement(self, ticks: Ticks) -> Measurement | None:
+        """The one that these ticks belong to."""
+        measuring = self.state.measuring
+        if measuring and (measuring.wait or ticks.elapsed is not None):
+            measuring.wait = max(0, measuring.wait - len(ticks))
+            return None
+        return measuring
+
+    def _trial(self, ticks: Ticks, measuring: Measurement | None) -> tuple[Trial | None, Rules, Floats]:
+        """The test that these ticks belong to, its rules, and their seconds into it."""
+        state = self.state
+        if ticks.elapsed is not None:
+            if not state.run or not state.run.open:
+                state.run = LeakageRun()
+            return state.run.trial, self.run_rules, ticks.elapsed
+        if measuring:
+            count = measuring.taken + 1 + np.arange(len(ticks), dtype=np.float64)
+            return measuring.trial, self._rules(measuring.target), count * self.period
+        if self.settings.ambient_mass_flow:
+            return None, self._rules(self.settings.target(ambient=True)), np.zeros(len(ticks))
+        return None, self.run_rules, np.zeros(len(ticks))
+
+    def _go_on_measuring(self, ticks: Ticks, measuring: Measurement, rules: Rules) -> None:
+        measuring.taken += len(ticks)
+        measuring.left -= len(ticks)
+        if not measuring.left:
+            measuring.trial.finish(rules)
+            kind, text, data = commands.conclude(self.state, self.settings, self.criteria)
+            ticks.event(len(ticks) - 1, kind, text, **data)
+
     def _rig_leakage(self, ticks: Ticks, rules: Rules) -> Floats | float:
-        measured, given = self.state.rig_leakage, self.settings.rig_leakage
-        value: Floats | float = ticks[given].value if given else 0.0
-        if measured:
+        value: Floats | float = 0.0
+        if measured := self.state.rig_leakage:
             value = measured.value + ticks.error("measured rig leakage", measured.u)
-        # Too much subtracted would flatter the specimen: scale down for a smaller pressure, and never up.
+        elif given := self.settings.rig_leakage:
+            value = ticks[given].value
         usual = commands.rig_target(self.settings)
-        return value * min(1.0, abs(rules.target / usual)) if rules.target and usual else value
+        if not rules.target or not usual:
+            return value
+        # Too much subtracted would flatter the specimen: scale down for a smaller pressure, and never up.
+        return value * min(1.0, abs(rules.target / usual))
 
     def _follow(
-        self, ticks: Ticks, trial: Trial, readings: Readings, rules: Rules, gas: Signal | None
+        self, ticks: Ticks, trial: Trial, readings: Readings, rules: Rules, gas: Signal | None, watched: Watch
     ) -> dict[int, dict[str, str]]:
         """Judge the ticks. Returns the active alarms from each tick at which they may have changed."""
-        state, changes = self.state, {}
+        state = self.state
+        changes = {}
+        watched.note(0, trial.steps)
         for index, interval in trial.take(readings, rules):
+            watched.note(index, trial.steps)
             active = alarms.after(interval, rules, self.settings.warning, state.alarms)
             temperature = float(gas.nominal[index]) if gas else math.nan
             active |= alarms.hot_meter(temperature, self.criteria["meter_temperature"].value, state.alarms)
-            stretches = [finding.undetermined[-1] for finding in trial.findings.values() if finding.undetermined]
-            ongoing = [stretch.flags for stretch in stretches if stretch.end >= interval.end]
-            active |= alarms.undetermined(interval.doubts or ongoing[0] if ongoing else 0)
+            active |= alarms.undetermined(interval.undetermined)
             if ticks.elapsed is not None:
                 active |= self._failures()
-                self._announce(ticks, index, interval)
+                for news in self._news(interval):
+                    ticks.event(index, "verdict", news.text, **news.data)
             changes[index] = state.alarms = active
         return changes
 
     def _failures(self) -> dict[str, str]:
-        findings = self.state.findings(list(self.limits)).items()
+        assert self.state.run
         return {
-            f"{n.lower()}_failed": f"{n} failed at {clock(f.failed_at)}."
-            for n, f in findings
-            if f.failed_at is not None
+            f"{name.lower()}_failed": f"{NAMES[name]} failed at {clock(finding.failed_at)}."
+            for name, finding in self.state.run.findings(self.limits).items()
+            if finding.failed_at is not None
         }
 
-    def _announce(self, ticks: Ticks, index: int, interval: Interval) -> None:
-        for name, flags in interval.changes.items():
-            data = {"criterion": name, "at": interval.start, "minute": minute(interval.start)}
-            if flags:
-                text = f"{name} is undetermined from {clock(interval.start)}: {explain(flags)}."
-                ticks.event(index, "verdict", text, verdict="undetermined", flags=list(flag_names(flags)), **data)
-                continue
-            near = ", within its uncertainty of the limit" * (interval.leakage - self.limits[name] <= 2 * interval.u)
-            found = f"{summary.amount(interval.leakage, interval.u)} against {self.criteria[CLASSES[name]]}{near}"
-            text = f"{name} failed at {clock(interval.start)}: {found}. {unverified(self.criteria)}"
-            ticks.event(index, "verdict", text.strip(), verdict="fail", leakage=3600 * interval.leakage, **data)
+    def _news(self, interval: Interval) -> list[News]:
+        found = [News.of_stretch(0, NAMES[name], name, s.start, s.flags) for name, s in interval.stretches.items()]
+        for name, crossing in interval.failures.items():
+            amount = f"{summary.amount(crossing.leakage, crossing.u)} against {self.criteria[CLASSES[name]]}"
+            if crossing.leakage - self.limits[name] <= 2 * crossing.u:
+                amount += ", within its uncertainty of the limit"
+            text = f"{NAMES[name]} failed at {clock(crossing.at)}: {amount}. {unverified(self.criteria)}".strip()
+            found.append(News.of_failure(0, text, name, crossing.at, leakage=3600 * crossing.leakage))
+        return found
 
     def start_run(self, past: Past) -> None:
         state = self.state
         commands.drop_outdated(state, self.settings)
-        commands.abandon(state, "a run has started")
-        state.run = LeakageRun(
-            start=past.time, ambient=state.ambient if self.fire else [], rig_leakage=state.rig_leakage
-        )
-        state.observations = [seen for seen in state.observations if seen.run >= past.time]
+        commands.abandon(state, "a run has started", past)
+        state.run = LeakageRun(ambient=state.ambient if self.fire else [], rig_leakage=state.rig_leakage)
         state.alarms = {}
+        state.doubts.start_run()
 
-    def stop_run(self) -> None:
+    def stop_run(self, past: Past) -> None:
         if not (run := self.state.run):
             return
         run.trial.finish(self.run_rules)
@@ -181,25 +229,24 @@ class Leakage(Station[LeakageSettings, LeakageState]):
         self.state.alarms = {}
         final = self.summary()
         text = f"Verdict: {final.verdict}. {final.status.replace(CAVEAT, unverified(self.criteria))}"
-        self.state.news.append(("verdict", text, {"verdict": final.verdict, "final": True}))
+        past.event("verdict", text, verdict=final.verdict, final=True)
 
-    def gap(self, seconds: float) -> None:
+    def gap(self, seconds: float, past: Past) -> None:
         commands.drop_outdated(self.state, self.settings)
-        if seconds > 0:
-            self.state.last_tick = None
-            commands.abandon(self.state, "the service was down")
-            if (run := self.state.run) and run.open:
-                lost = run.trial.skip(run.trial.seen + seconds, self.run_rules)[-1]
-                for name in lost.changes:
-                    text = f"{name} is undetermined from {clock(lost.start)}: the service was down."
-                    data = {"verdict": "undetermined", "criterion": name, "at": lost.start, "flags": ["gap"]}
-                    self.state.news.append(("verdict", text, data | {"minute": minute(lost.start)}))
+        if seconds <= 0:
+            return
+        commands.abandon(self.state, "the service was down", past)
+        if (run := self.state.run) and run.open:
+            for news in self._news(run.trial.skip(run.trial.seen + seconds, self.run_rules)):
+                past.event("verdict", news.text, **news.data)
 
     def execute(self, command: Command, past: Past) -> str:
         return commands.execute(command, self.state, self.settings, past)
 
     def checklist(self) -> list[tuple[bool, str]]:
-        settings, state, items = self.settings, self.state, []
+        settings = self.settings
+        state = self.state
+        items = []
         if measured := state.rig_leakage:
             items.append(
                 (True, f"The rig leaks {3600 * measured.value:.2f} m3/h, measured {day_and_time(measured.time)}.")
@@ -211,9 +258,8 @@ class Leakage(Station[LeakageSettings, LeakageState]):
         items += [(summary.ambient_verdict(test) == "pass", summary.ambient_sentence(test)) for test in state.ambient]
         needed = self.fire and set(PARTS[settings.standard].ambient_classes) & set(self.limits)
         if needed and not summary.covers(state.ambient, settings):
-            items.append(
-                (False, f"The ambient leakage test has not been run{' at full pressure' * bool(state.ambient)}.")
-            )
+            lack = "has not been run at full pressure" if state.ambient else "has not been run"
+            items.append((False, f"The ambient leakage test {lack}."))
         return items + [(False, sentence) for sentence in summary.shortcomings(settings)]
 
     def view(self) -> View:
@@ -230,3 +276,14 @@ class Leakage(Station[LeakageSettings, LeakageState]):
 
     def summary(self) -> Summary:
         return summary.summarise(self.state, self.settings, self.criteria, self.run_rules)
+
+    def combine(self, summary: Summary, others: Mapping[str, Summary]) -> Summary:
+        """The verdict is no better than its flow, so it names the checks that the flow's station lacks."""
+        stations = [name.partition(".")[0] for name in self.settings.mass_flow.names if "." in name]
+        checks = [check for name in stations if name in others for check in others[name].checks]
+        own = {check.name for check in summary.checks}
+        lacking = [check for check in checks if check.outcome == "impossible" and check.name not in own]
+        if not summary.checks or not lacking:
+            return summary
+        status = [summary.status, *(check.text for check in lacking if check.name == "sample_flow")]
+        return summary.model_copy(update={"checks": [*summary.checks, *lacking], "status": " ".join(status)})

@@ -3,14 +3,17 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from daq.methods.leakage.checks import checks
 from daq.methods.leakage.settings import LeakageSettings
 from daq.methods.leakage.standards import PARTS, UNIT
 from daq.methods.leakage.state import LeakageRun, LeakageState, Measurement, day_and_time
-from daq.methods.leakage.trial import Rules
+from daq.methods.leakage.window import Rules
 from daq.stations import (
+    TOUCHING,
     Criterion,
     Figure,
     Finding,
+    Outcome,
     Summary,
     Table,
     Verdict,
@@ -20,9 +23,10 @@ from daq.stations import (
     stretch_tables,
     worst,
 )
-from drivers.quality import explain
+from drivers.quality import Flag, explain
 
 HOUR = 3600.0
+MAY_BE_HIGHER = (Flag.AT_LEAST | Flag.OVER_RANGE).value
 LARGE_RIG_LEAKAGE = 0.25  # of the flow at the lowest limit
 
 
@@ -46,10 +50,12 @@ def covers(tests: Iterable[Measurement], settings: LeakageSettings) -> bool:
 
 def ambient_sentence(test: Measurement) -> str:
     trial = test.trial
-    found = ", ".join(
-        f"{name} {verdict}{' (within its uncertainty of the limit)' * trial.findings[name].near(test.limits[name])}"
-        for name, verdict in test.verdicts().items()
-    )
+    results = []
+    for name, verdict in test.verdicts().items():
+        results.append(f"{name} {verdict}")
+        if trial.findings[name].near(test.limits[name]):
+            results[-1] += " (within its uncertainty of the limit)"
+    found = ", ".join(results)
     mean = "" if trial.leakage.mean is None else f"{amount(trial.leakage.mean, trial.u.mean or 0.0)}; "
     why = f": {explain(trial.doubts)}" if trial.doubts else ""
     return f"Ambient test at {test.target:g} Pa, {day_and_time(test.time)}: {mean}{found}{why}."
@@ -62,7 +68,8 @@ def ambient_data(test: Measurement) -> dict[str, Any]:
 
 def shortcomings(settings: LeakageSettings) -> list[str]:
     """What the rig file leaves unwatched, or does unusually."""
-    held, usual = settings.test_pressure, PARTS[settings.standard].pressures
+    held = settings.test_pressure
+    usual = PARTS[settings.standard].pressures
     if not held:
         return ["The test pressure is not measured, so no test can pass. Give the station a test_pressure."]
     found = [] if held.measured.names else ["The test pressure is a constant of the rig file, and was not measured."]
@@ -81,14 +88,23 @@ def summarise(
     summary = Summary(title=f"Leakage of a {part.specimen}, {settings.standard}", status="No run has been started.")
     summary.data = {"standard": settings.standard, "test": settings.test}
     if run := state.run:
-        findings = state.findings(list(rules.limits))
+        findings = run.findings(rules.limits)
         classes = {name: _judged(name, finding, run, settings, rules) for name, finding in findings.items()}
         summary.verdict = _verdict(classes, run, settings)
         summary.status = _status(findings, classes, run, settings, rules)
         summary.data |= {"verdict": summary.verdict, "duration": run.trial.seen, "classes": classes}
-        summary.tables += [_results(classes, run), *stretch_tables(findings), *_observations(state)]
+        summary.tables += [_results(classes, run), *stretch_tables(findings)]
         _add_figures(summary, run, findings, settings)
-        summary.notes += _notes(run, settings)
+        summary.notes += _notes(run, settings, classes)
+        summary.checks = checks(state, settings)
+        if settings.test == "fire":
+            summary.data["resistance"] = {
+                name: _outcome(findings[name], each, run, settings) for name, each in classes.items()
+            }
+        run.observations.declare(summary)
+        state.doubts.declare(summary)
+        summary.status += "".join(f" {each.channel} {each.finding}." for each in state.doubts.record[:1])
+        run.decisions.declare(summary)
     ambient = run.ambient if run else state.ambient
     summary.data["ambient"] = [ambient_data(test) for test in ambient]
     summary.notes[:0] = map(ambient_sentence, ambient)
@@ -97,7 +113,8 @@ def summarise(
 
 
 def _judged(name: str, finding: Finding, run: LeakageRun, settings: LeakageSettings, rules: Rules) -> dict[str, Any]:
-    part, top = PARTS[settings.standard], finding.highest
+    part = PARTS[settings.standard]
+    top = finding.highest
     data = finding.data(run.trial.seen, settings.required)
     cold = [test.verdicts().get(name, "undetermined") for test in run.ambient if name in part.ambient_classes]
     met = data["met_minutes"] if settings.test == "fire" and worst([*cold, "pass"]) == "pass" else 0
@@ -112,6 +129,16 @@ def _judged(name: str, finding: Finding, run: LeakageRun, settings: LeakageSetti
         "near_limit": finding.near(rules.limits[name]),
         "clearly_over_at": run.trial.clearly_over.get(name),
     }
+
+
+def _outcome(finding: Finding, judged: dict[str, Any], run: LeakageRun, settings: LeakageSettings) -> dict[str, Any]:
+    if judged["ambient"] == "fail":
+        outcome = Outcome(met=0.0, failed_at=0.0, required=settings.required)
+    elif judged["ambient"] == "undetermined":
+        outcome = Outcome(met=0.0, undetermined=True, required=settings.required)
+    else:
+        outcome = Outcome.of([finding], run.trial.seen, settings.required)
+    return outcome.model_dump()
 
 
 def _verdict(classes: Mapping[str, dict[str, Any]], run: LeakageRun, settings: LeakageSettings) -> Verdict | None:
@@ -130,7 +157,9 @@ def _status(
     settings: LeakageSettings,
     rules: Rules,
 ) -> str:
-    seen, required, sentences = run.trial.seen, settings.required, []
+    seen = run.trial.seen
+    required = settings.required
+    sentences = []
     for name, finding in gravest_first(findings):
         if finding.highest or finding.undetermined or finding.failed_at is not None:
             sentences.append(finding.sentence(name, seen))
@@ -143,18 +172,16 @@ def _status(
     if not run.trial.findings:
         start = f"Leakage is judged from {clock(rules.start)}"
         sentences.append(f"{start}." if run.open else f"{start}, and the run ended at {clock(seen)}.")
+    elif required and seen < required - TOUCHING and not run.open:
+        sentences.append(f"The period sought is {clock(required)}, and the run was shorter.")
     elif required:
-        sentences.append(
-            f"The period sought is {clock(required)}{', and the run was shorter' * (seen < required and not run.open)}."
-        )
+        sentences.append(f"The period sought is {clock(required)}.")
     needing = [name for name in findings if name in PARTS[settings.standard].ambient_classes]
     if settings.test == "fire" and needing and not covers(run.ambient, settings):
         lack = f" at {settings.target(ambient=True):g} Pa" if run.ambient else ", and none is recorded"
         sentences.append(f"A classification for {' and '.join(needing)} also needs an ambient test{lack}.")
     if unresolved := run.trial.unresolved:
-        sentences.append(
-            f"The flow was too small to resolve for {clock(unresolved)}: check that the meter was connected."
-        )
+        sentences.append(f"The flow was too small to resolve for {clock(unresolved)}.")
     return " ".join(sentences)
 
 
@@ -179,24 +206,18 @@ def _results(classes: Mapping[str, dict[str, Any]], run: LeakageRun) -> Table:
     return Table(title="Results", columns=columns, rows=rows)
 
 
-def _observations(state: LeakageState) -> list[Table]:
-    rows: list[list[Any]] = [
-        [clock(s.at), s.cause, s.note, "withdrawn" if s.withdrawn else "stands"] for s in state.observed()
-    ]
-    return (
-        [Table(title="Conventional integrity failures", columns=["Time", "Cause", "Note", "Record"], rows=rows)]
-        if rows
-        else []
-    )
-
-
 def _add_figures(summary: Summary, run: LeakageRun, findings: Mapping[str, Finding], settings: LeakageSettings) -> None:
-    trial, figures, area = run.trial, summary.figures, settings.area
+    trial = run.trial
+    figures = summary.figures
+    area = settings.area
     if top := max((f.highest for f in findings.values() if f.highest), key=lambda top: top.value, default=None):
         label = f"Highest leakage, at {clock(top.at)}"
         figures.append(Figure(label=label, value=HOUR * top.value, unit=UNIT, u=HOUR * top.u or None))
+        if trial.doubts & MAY_BE_HIGHER:
+            figures[-1].bound = "at_least"
     if trial.leakage.count:
-        mean, u = _hourly(trial.leakage.mean), _hourly(trial.u.mean) or None
+        mean = _hourly(trial.leakage.mean)
+        u = _hourly(trial.u.mean) or None
         figures.append(Figure(label="Mean leakage", value=mean, unit=UNIT, u=u))
         figures.append(Figure(label="Mean test pressure", value=trial.pressure.mean, unit="Pa"))
     figures.append(Figure(label="Area", value=area.value, unit="m2", u=area.u))
@@ -207,14 +228,22 @@ def _add_figures(summary: Summary, run: LeakageRun, findings: Mapping[str, Findi
     summary.data |= {"mean_leakage": _hourly(trial.leakage.mean), "rig_leakage": HOUR * own.value if own else None}
 
 
-def _notes(run: LeakageRun, settings: LeakageSettings) -> list[str]:
-    part, air, trial = PARTS[settings.standard], settings.reference, run.trial
+def _notes(run: LeakageRun, settings: LeakageSettings, classes: Mapping[str, dict[str, Any]]) -> list[str]:
+    part = PARTS[settings.standard]
+    air = settings.reference
+    averaging = max(settings.averaging, 1 / settings.rate)
+    trial = run.trial
     notes = [
         f"Volumes are dry air at {air.temperature - 273.15:g} degC and {air.pressure:g} Pa. Leakage and pressure are "
-        f"judged as means over {max(settings.averaging, 1 / settings.rate):g} s, by {settings.decision} acceptance."
+        f"judged as sliding means over {averaging:g} s, by {settings.decision} acceptance."
     ]
     if settings.test == "fire":
-        notes.append(f"Periods are rounded down to those of {part.classified_by}, which are unverified.")
+        notes.append(f"Periods are rounded down to those of {part.classified_by}.")
+    period = classes.get("E", {}).get("period")
+    if period and period not in part.periods_without_i:
+        notes.append(f"For such a specimen, {period} min is known as a class only together with insulation, as EI.")
+    if trial.pulsating:
+        notes.append(f"The flow pulsated for {clock(trial.pulsating)}, and the EGOLF method is for steady flow.")
     if trial.outside:
         notes.append(f"The meter was outside its limits of use for {clock(trial.outside)} of the time judged.")
     own = run.rig_leakage or settings.rig_leakage

@@ -71,8 +71,8 @@ def test_a_pass_gives_its_margins_and_period_and_says_what_is_unverified():
     assert results(summary, "period") == {"E": 30, "S": 30}
     assert "needs an ambient test" in summary["status"]
     assert "unverified" in summary["status"]
-    assert "start of judging" in summary["notes"][0]
-    assert "start of judging" in test.events_of("verdict")[-1].text
+    assert "pressure tolerance" in summary["notes"][0]
+    assert "pressure tolerance" in test.events_of("verdict")[-1].text
 
 
 def test_the_rig_overrides_and_verifies_criteria():
@@ -117,8 +117,8 @@ def test_a_doubtful_stretch_is_undetermined_and_never_a_pass(fault, flag, alarm)
     assert test.raised(alarm) == [610]
 
 
-def test_one_bad_second_is_enough_and_a_later_failure_still_counts():
-    summary = burning().hold(1, q=math.nan).hold(299, q=100).hold(60, q=250).finish()
+def test_a_failure_after_an_undetermined_stretch_still_counts():
+    summary = burning().hold(100, q=math.nan).hold(200, q=100).hold(60, q=250).finish()
     assert results(summary, "verdict") == {"E": "undetermined", "S": "fail"}
     assert (results(summary, "met_minutes")["S"], results(summary, "failed_minute")["S"]) == (10, 15)
 
@@ -133,8 +133,8 @@ def test_a_leak_that_the_fan_cannot_hold_fails_but_one_under_too_much_pressure_d
 
 
 def test_a_restart_leaves_an_undetermined_stretch_even_at_the_very_end():
-    summary = burning().restart(down=45).hold(300).finish()
-    assert (summary["verdict"], stretches(summary)) == ("undetermined", [(600, 650, ["gap"])])
+    summary = burning().restart(down=75).hold(300).finish()
+    assert (summary["verdict"], stretches(summary)) == ("undetermined", [(600, 675, ["gap"])])
     assert burning().restart(down=45).finish()["verdict"] == "undetermined"
 
 
@@ -271,9 +271,9 @@ def test_settings_that_do_not_fit_are_refused(settings, message):
 
 
 def test_the_state_stays_small_through_endless_faults():
-    test = burning().hold(20_000, q=lambda t: np.where(t % 30 == 0, math.nan, 100))
-    assert len(test.station.save()["state"]) < 20_000
-    assert stretches(test.finish())[-1][1] > 20_550
+    test = burning().hold(16_000, q=lambda t: np.where(t % 150 < 70, math.nan, 100 + np.sin(t)))
+    assert len(test.station.save()["state"]) < 30_000
+    assert stretches(test.finish())[-1][1] > 16_450
 
 
 def test_results_do_not_depend_on_the_cut_into_blocks():

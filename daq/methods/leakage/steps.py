@@ -1,0 +1,166 @@
+"""Steps that a specimen cannot make at a steady test pressure, and what the leakage is if they are a tube's."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from daq.methods.leakage.window import Window
+from daq.stations import TOUCHING, Reason, State, sliding_mean
+from drivers.quality import Flag, Floats
+
+DROP = Reason("step", "has dropped in one step at a steady test pressure", "Check the meter's tubes for a leak.")
+TUBE_OFF = Reason("tube_off", "has stepped up by just the test pressure", "Check whether a tube is off the meter.")
+SMOOTHING = 5.0  # s
+TRANSIT = 10.0  # s; a seal takes a minute to swell
+STEADY = 15.0  # s before and after
+STEADY_WITHIN = 0.25  # of the step
+NOISE_FROM = 60.0  # s before
+NOISES = 6  # standard deviations that a step must exceed
+SMALLEST = 0.01  # of the lowest limit
+BACK = 0.9  # of the level before a step: a step to this undoes that one
+NEXT_TO_NOTHING = 0.25  # of the leakage before
+TUBE_TRANSIT = 6.0  # s in which a transducer follows a tube that comes off
+TUBE_STEADY = 3.0  # s
+
+
+@dataclass(frozen=True)
+class _Step:
+    at: float
+    before: float
+    after: float
+    resolved: bool
+
+
+class Drop(State):
+    at: float
+    before: float
+    lost: float
+    """What the reading has lost."""
+    factor: float
+    """The same as a factor; infinite if next to nothing was left."""
+
+
+class Steps(State):
+    drop: Drop | None = None
+    before_rise: float | None = None
+    """The level before the last step up. A step back down to it is no drop."""
+    last_at: float = -math.inf
+    tube_off_at: float | None = None
+
+    def follow(self, window: Window) -> None:
+        if window.rules.target is None:
+            return
+        if window.rules.doubt.tube_off:
+            self._follow_tube(window, abs(window.rules.target))
+        if window.rules.doubt.step and (step := _find_step(window, self.last_at)):
+            self.last_at = step.at
+            if step.after > step.before:
+                self._rise(step)
+            else:
+                self._fall(step, window)
+
+    def highest(self, leakage: Floats, unresolved: bool = False) -> Floats:
+        """The leakage as if the drop were the tube's."""
+        if not self.drop:
+            return leakage
+        if unresolved or math.isinf(self.drop.factor):
+            return np.full(np.shape(leakage), np.inf)
+        return np.maximum(leakage * self.drop.factor, leakage + self.drop.lost)
+
+    def lowest(self, window: Window) -> Floats:
+        """Each tick's leakage as if a tube were off the meter."""
+        ticks = window.ticks
+        if self.tube_off_at is None:
+            return ticks.leakage
+        share = np.sqrt(np.clip(1 - np.abs(ticks.pressure) / ticks.dp, 0.0, 1.0))
+        return np.where(ticks.elapsed > self.tube_off_at, ticks.leakage * np.nan_to_num(share), ticks.leakage)
+
+    def _rise(self, step: _Step) -> None:
+        if self.drop and step.after >= BACK * self.drop.before and step.after - step.before <= self.drop.lost / BACK**3:
+            self.drop = None
+        else:
+            self.before_rise = step.before
+
+    def _fall(self, step: _Step, window: Window) -> None:
+        rules = window.rules
+        before_rise = self.before_rise
+        self.before_rise = None
+        if before_rise is not None and step.after >= BACK * before_rise and step.resolved:
+            return
+        if step.at <= rules.start + TOUCHING and step.before > max(rules.limits.values()):
+            return  # an open damper has closed
+        drop = self.drop = self.drop or Drop(at=step.at, before=step.before, lost=0.0, factor=1.0)
+        drop.lost += step.before - step.after
+        if step.resolved and step.after > NEXT_TO_NOTHING * step.before:
+            drop.factor *= step.before / step.after
+        else:
+            drop.factor = math.inf
+
+    def _follow_tube(self, window: Window, target: float) -> None:
+        rules = window.rules
+        dp = window.ticks.dp
+        if self.tube_off_at is not None:
+            if (dp[window.first :] < BACK * np.abs(window.ticks.pressure[window.first :])).all():
+                self.tube_off_at = None
+            return
+        if not dp[window.first :].max(initial=0.0, where=window.sound[window.first :]) > BACK * target:
+            return
+        steady = rules.ticks(TUBE_STEADY)
+        transit = max(steady, rules.ticks(TUBE_TRANSIT))
+        usable = np.flatnonzero(window.sound)
+        for place in range(max(transit, int(usable.searchsorted(window.first))), len(usable)):
+            before = usable[place - transit]
+            after = usable[place + 1 - steady : place + 1]
+            pressure = np.abs(window.ticks.pressure[after])
+            if (np.abs(dp[after] - dp[before] - pressure) <= rules.doubt.tube_off * pressure).all():
+                moving = usable[place - transit : place + 1]
+                self.tube_off_at = float(window.starts[moving[np.argmax(dp[moving] > dp[before] + 0.1 * target)]])
+                return
+
+
+def _find_step(window: Window, last_at: float) -> _Step | None:
+    """The first one whose steady time afterwards ends in the new interval."""
+    rules = window.rules
+    ticks = window.ticks
+    assert rules.target
+    unresolved = ticks.rough & Flag.LOW_FLOW.value != 0
+    near_target = np.abs(ticks.pressure - rules.target) <= 2 * rules.tolerance
+    usable = np.flatnonzero(window.sound & near_target & (unresolved | ~window.below_zero(ticks.leakage, ticks.u)))
+    smoothing = rules.ticks(SMOOTHING)
+    transit = rules.ticks(TRANSIT) - 1
+    steady = max(2, rules.ticks(STEADY))
+    whole = 2 * steady + transit
+    first_end = max(whole, int(usable.searchsorted(window.first)) + 1)
+    if first_end > len(usable):
+        return None
+    values = ticks.leakage[usable]
+    means = sliding_mean(values, smoothing)
+    smallest = SMALLEST * min(rules.limits.values())
+    lately = means[first_end - whole + smoothing - 1 :]
+    if lately.max() - lately.min() <= max(smallest, rules.doubt.step * lately.min()):
+        return None
+    for end in range(first_end, len(usable) + 1):
+        start = end - whole
+        before = means[start + smoothing - 1 : start + steady]
+        after = means[end - steady + smoothing - 1 : end]
+        size = abs(after[-1] - before[-1])
+        if size <= smallest or max(np.ptp(before), np.ptp(after)) > STEADY_WITHIN * size:
+            continue
+        # The leakage follows the fan, at most in proportion.
+        by_fan = np.ptp(sliding_mean(ticks.pressure[usable[start:end]], smoothing)[smoothing - 1 :]) / abs(rules.target)
+        noise = _noise(values[max(0, start + steady - max(steady, rules.ticks(NOISE_FROM))) : start + steady])
+        if size <= max((rules.doubt.step + by_fan) * before[-1], NOISES * noise):
+            continue
+        at = float(ticks.elapsed[usable[start + np.abs(np.diff(values[start:end])).argmax()]])
+        resolved = not unresolved[usable[end - steady : end]].any()
+        if at > last_at + TRANSIT + STEADY and not (window.slow and resolved):
+            return _Step(at, float(before.mean()), float(after[len(after) // 2 :].mean()), resolved)
+    return None
+
+
+def _noise(values: Floats) -> float:
+    """The standard deviation about a straight line."""
+    offsets = np.arange(len(values)) - (len(values) - 1) / 2
+    slope = math.fsum(offsets * values) / math.fsum(offsets * offsets)
+    return float(np.std(values - slope * offsets))
