@@ -160,9 +160,10 @@ def replay_table(
     stop: float | str | None = None,
     options: ReadOptions | None = None,
     commands: Sequence[tuple[float | str, Mapping[str, Any]]] = (),
+    settings: Mapping[str, Any] | None = None,
 ) -> RunData:
     """A logger's file through a rig. Times are the file's own: seconds, or text such as `"2 min"`."""
-    return _collected(FileReplay(_loaded(rig), file, start, stop, options, commands))
+    return _collected(FileReplay(_loaded(rig), file, start, stop, options, commands, settings=dict(settings or {})))
 
 
 def _loaded(rig: Rig | File) -> Rig:

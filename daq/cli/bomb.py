@@ -6,9 +6,9 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from daq.cli import reading
+from daq.cli.reading import reads_a_file
 from daq.cli.summary import AsJson, Report, deliver
-from daq.importers import Column, Table, open_table
+from daq.importers import Column, ReadOptions, Table, open_table
 from daq.importers.columns import known_unit
 from daq.methods.bomb import trace
 from daq.methods.bomb.evaluation import evaluate
@@ -26,31 +26,16 @@ MAX_READINGS = 3_000_000  # from 5 min before ignition to 45 min after it: a log
 ROOM = (5.0, 45.0)  # numbers in this range can only be degC
 
 
+@reads_a_file()
 def bomb(
     test: Annotated[Path, typer.Argument(help="The test file, which gives the masses and names the traces.")],
-    time_column: reading.TimeColumn = None,
-    time_unit: reading.TimeUnit = None,
-    period: reading.Period = None,
-    dates: reading.Dates = None,
-    zone: reading.Zone = None,
-    decimal: reading.Decimal = None,
-    encoding: reading.Encoding = None,
-    worksheet: Annotated[str | None, typer.Option("--sheet", help="Of traces that are workbooks.")] = None,
     as_json: AsJson = False,
     report: Report = None,
+    *,
+    options: ReadOptions,
 ) -> None:
     """Gross and net calorific potential from a bomb calorimeter's traces (ISO 1716)."""
     sheet, problems = load_sheet(test), Problems(str(test))
-    options = reading.read_options(
-        period,
-        decimal,
-        time_column=time_column,
-        time_unit=time_unit,
-        dates=dates,
-        zone=zone,
-        encoding=encoding,
-        sheet=worksheet,
-    )
     firings, notes = [], list[str]()
     for entry, charge in sheet.firings:
         with problems.at(charge.name):

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from daq.cli import reading
+from daq.cli.reading import reads_a_file
 from daq.importers import ReadOptions
 from daq.methods.burner import BurnerSettings
 from daq.methods.heat_release.settings import HeatReleaseSettings
@@ -29,6 +29,7 @@ MOST_SAMPLES = 5_000_000
 Trace = tuple[Floats, Floats]
 
 
+@reads_a_file()
 def delays(
     rig: Annotated[Path, typer.Argument(help="The rig file.")],
     file: Annotated[Path, typer.Argument(help="A recording's folder or a logger's file, with burner steps in it.")],
@@ -42,14 +43,8 @@ def delays(
     station: Annotated[str | None, typer.Option(help="The heat release station, if there are several.")] = None,
     run: Annotated[str | None, typer.Option(help="The run of a recording; by default the last.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result for programs.")] = False,
-    time_column: reading.TimeColumn = None,
-    time_unit: reading.TimeUnit = None,
-    period: reading.Period = None,
-    dates: reading.Dates = None,
-    zone: reading.Zone = None,
-    decimal: reading.Decimal = None,
-    encoding: reading.Encoding = None,
-    sheet: reading.Sheet = None,
+    *,
+    options: ReadOptions,
 ) -> None:
     """Estimate each gas analyser's delay from steps of a burner."""
     loaded = load_rig(rig)
@@ -64,10 +59,6 @@ def delays(
         origin, blocks = _recorded(Recording(file), run, {source for source, _ in places.values()})
         moments = [seconds("--at", moment) for moment in at or ()]
     else:
-        options = reading.read_options(
-            time_column=time_column, time_unit=time_unit, period=period, dates=dates, zone=zone, decimal=decimal,
-            encoding=encoding, sheet=sheet,
-        )  # fmt: skip
         origin, moments, blocks = _replayed(loaded, file, options, at or [])
     traces = _traces(blocks, places, origin, file)
     steps = sorted((moment, moment) for moment in set(moments))

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from daq.cli import reading
-from daq.importers import Table, open_table
+from daq.cli.reading import reads_a_file
+from daq.importers import ReadOptions, Table, open_table
 from daq.physics.traverse import cell_centres, equal_area_radii
 from drivers.errors import InputError
 from drivers.quality import Floats
@@ -18,6 +18,7 @@ CENTRE = 0.02  # of the outermost radius: a point that near the axis is on it
 USUAL_SHAPE = (0.5, 1.5)
 
 
+@reads_a_file(timed=False)
 def traverse(
     readings: Annotated[
         Path | None, typer.Argument(help="A table with the column `velocity`, and `radius` or `depth`, or `probe`.")
@@ -35,9 +36,8 @@ def traverse(
         bool, typer.Option("--centre-counts", help="The centre stands for an area of its own, as in ATF's layout.")
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result for programs.")] = False,
-    decimal: reading.Decimal = None,
-    encoding: reading.Encoding = None,
-    sheet: reading.Sheet = None,
+    *,
+    options: ReadOptions,
 ) -> None:
     """Give the equal-area positions for a duct or, from readings at them, its shape factor."""
     across, wide, high = (
@@ -46,7 +46,7 @@ def traverse(
     if bool(wide) != bool(high) or (across and wide) or not (across or wide or readings):
         raise InputError("give the duct's --diameter, or else its --width and --height; or a file of readings.")
     if readings:
-        table = open_table(readings, reading.read_options(decimal=decimal, encoding=encoding, sheet=sheet))
+        table = open_table(readings, options)
         result, lines = _shape(table, across, _size("--probe", probe, "m/s"), centre_counts)
     elif across:
         result, lines = _round(across, points or 12, centre_counts)

@@ -9,9 +9,9 @@ from typing import Annotated, Any
 
 import typer
 
-from daq.cli.reading import Decimal, Encoding, Sheet, read_options
+from daq.cli.reading import reads_a_file
 from daq.cli.summary import AsJson, Report, deliver
-from daq.importers import Column, Table, open_table
+from daq.importers import Column, ReadOptions, Table, open_table
 from daq.importers.columns import key
 from daq.methods.valve.evaluation import evaluate, no_loss
 from daq.methods.valve.points import Point, Reading
@@ -38,6 +38,7 @@ SPELLINGS = {
 RANGES = {"flow": (1e-9, 1e3), "dp": (1e-3, 1e9), "dp_tubes": (0, 1e9), "upstream": (-101_325, 1e9)}
 
 
+@reads_a_file(timed=False)
 def valve(
     points: Annotated[Path, typer.Argument(help="A table: flow, upstream, dp_total, dp_tubes, temperature.")],
     diameter: Annotated[str, typer.Option(help='The test tubes\' inner diameter, such as "50 mm".')],
@@ -51,15 +52,14 @@ def valve(
     rated_flow: Annotated[str | None, typer.Option(help="The top of the manufacturer's range of flow.")] = None,
     cavitation_limit: Annotated[float, typer.Option(help="The pressure ratio above which to warn.")] = 0.2,
     particulars: Annotated[Path | None, typer.Option(help="A TOML file of the report's descriptive items.")] = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
     as_json: AsJson = False,
     report: Report = None,
+    *,
+    options: ReadOptions,
 ) -> None:
     """Kv, Cv and zeta of a valve from a table of points (EN 1267)."""
-    options = read_options("1 s", decimal, encoding=encoding)  # points have no time, so the rows are counted
-    table = open_table(points, replace(options, sheet=sheet))
+    options = replace(options, period=1.0)  # points have no time, so the rows are counted
+    table = open_table(points, options)
     opening = _optional(table, "opening")
     described = parse_toml(read_text(particulars), str(particulars)) if particulars else {}
     setup = _setup(
@@ -73,7 +73,7 @@ def valve(
     accuracy = {"flow": _share("--flow-accuracy", flow_accuracy), "dp": _share("--dp-accuracy", dp_accuracy)}
     columns, law, tables = {"dp": _find(table, "dp_total")}, None, [table]
     if tubes:
-        tables.append(series := open_table(tubes, options))
+        tables.append(series := open_table(tubes, replace(options, sheet=None)))
         loss = _optional(series, "dp") or _find(series, "dp_tubes")
         if not (law := fit_tubes(read_points(series, {"dp": loss}, accuracy), setup.diameter.value)):
             raise InputError(f"{tubes}: the empty tubes' series needs at least three different flows.")

@@ -1,27 +1,19 @@
 """Headings, the units in them, and finding a column by a name that is nearly its own."""
 
-import math
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
-from functools import lru_cache
 
+from daq.importers.implied_units import Implied, implied_unit, suffixes
+from daq.importers.spellings import known_unit as known_unit
+from daq.importers.spellings import same_unit as same_unit
 from drivers.errors import InputError
-from drivers.units import Unit, unit
 
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
 _WIDE = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _NO_UNIT = {"", "-", "--", "none", "n/a", "unitless", "ts", "rn"}  # the last two are Campbell's, for stamp and record
-_SPELLINGS = {
-    "vdc": "V", "volt": "V", "mvdc": "mV", "millivolts": "mV", "adc": "A", "amps": "A", "madc": "mA", "ohms": "ohm",
-    "deg c": "degC", "deg_c": "degC", "celsius": "degC", "oc": "degC", "deg f": "degF", "deg_f": "degF",
-    "fahrenheit": "degF", "kelvin": "K", "pascal": "Pa", "pascals": "Pa", "vol fr": "mol/mol",
-    "seconds": "s", "second": "s", "secs": "s", "minutes": "min", "mins": "min", "hours": "h", "hrs": "h",
-    "k": "K", "v": "V", "s": "s", "g": "g", "w": "W", "c": "degC", "°c": "degC", "°f": "degF",
-    "msec": "ms", "milliseconds": "ms",
-}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -35,23 +27,18 @@ class Column:
     """As the file spells it, in the heading, in a row of units or in its cells."""
     suffix: str | None = field(default=None, repr=False)
     """The unit that its cells end in."""
+    implied: Implied | None = field(default=None, repr=False)
+    """What looks like a unit inside a heading that does not end in one in brackets."""
+    aliases: tuple[str, ...] = field(default=(), repr=False)
+    """Other names that the file gives it."""
 
+    @property
+    def short_name(self) -> str:
+        return self.implied.name if self.implied and self.implied.sure else self.name
 
-@lru_cache(maxsize=1024)
-def known_unit(text: str | None) -> Unit | None:
-    if not text or len(text) > 40:
-        return None
-    try:
-        return unit(_SPELLINGS.get(text.lower(), text))
-    except InputError:
-        return known_unit(text.lower()) if len(text) > 1 and text.isupper() and text != text.lower() else None
-
-
-def same_unit(one: str, other: str) -> bool:
-    first, second = known_unit(one), known_unit(other)
-    if not first or not second or first.dimension != second.dimension:
-        return False
-    return math.isclose(first.scale, second.scale) and math.isclose(first.offset, second.offset)
+    @property
+    def place(self) -> str:
+        return f"{self.heading!r} (column {self.index + 1})"
 
 
 def bare_unit(cell: str) -> str | None:
@@ -64,10 +51,21 @@ def bare_unit(cell: str) -> str | None:
 def column_of(index: int, heading: str, stated: str = "") -> Column:
     heading = " ".join(heading.split())
     match = _BRACKETED.fullmatch(heading.translate(_WIDE)) if len(heading) < 300 else None
-    name, own = (match[1], bare_unit(match[2] or match[3] or "")) if match and match[1] else (heading, None)
+    name = heading
+    own = None
+    if match and match[1]:
+        name = match[1]
+        own = bare_unit(match[2] or match[3] or "")
     if (apart := bare_unit(stated)) and not known_unit(own):
         return Column(index, heading, heading, apart)
-    return Column(index, heading, name, apart or own)
+    says_none = name != heading and own is None
+    if apart or known_unit(own) or says_none or not (implied := implied_unit(heading.translate(_WIDE))):
+        return Column(index, heading, name, apart or own)
+    return Column(index, heading, name, implied.unit if implied.sure else own, implied=implied)
+
+
+def unnamed(index: int) -> Column:
+    return Column(index, f"#{index + 1}", f"#{index + 1}", None)
 
 
 def key(name: str) -> str:
@@ -77,45 +75,61 @@ def key(name: str) -> str:
 
 
 def _aliases(column: Column) -> list[str]:
-    """Loggers put the channel's number before its name: `5: Pe`, `101 <Stack>`."""
-    match = re.fullmatch(r"(\d+)\s*(?::\s*(.+)|<(.+)>)", column.name)
-    return [part for part in match.groups() if part] if match else []
+    """Loggers put the channel's number before its name: `5: Pe`, `101 <Stack>`, `101 (°C)- Stack`."""
+    names = list(column.aliases)
+    if match := re.fullmatch(r"(\d+)(?:\s*[:-]\s*(.+)|\s*<(.+)>| ([^\W\d].*))", column.short_name):
+        names += [part for part in match.groups() if part]
+    return names
 
 
-def _suffixed(column: Column) -> Iterator[Column]:
-    """The readings of a heading such as `dp_Pa`, `dp / Pa` or `dp in Pa`."""
-    if column.unit is None:
-        for gap in re.finditer(r" in |\s*[,/_ ]\s*", column.heading[:100]):
-            if known_unit(rest := column.heading[gap.end() :]) and not rest.isdigit() and rest != "-":
-                yield replace(column, name=column.heading[: gap.start()], unit=rest)
+def _readings(column: Column) -> Iterator[tuple[str, Column]]:
+    """The names of a column whose heading holds a unit, each with the column as that name understands it."""
+    if column.implied:
+        yield column.implied.name, replace(column, name=column.implied.name, unit=column.implied.unit)
+    if column.implied or column.unit is None:
+        for name, unit in suffixes(column.heading):
+            yield name, replace(column, name=name, unit=unit)
 
 
 class Headings:
     """Indexed, since a rig may look for thousands of columns among thousands."""
 
-    def __init__(self, columns: Sequence[Column], file: str) -> None:
-        self._columns, self._file = columns, file
+    def __init__(self, columns: Sequence[Column], width: int, file: str) -> None:
+        self._columns = columns
+        self._by_index = {column.index: column for column in columns}
+        self._width = width
+        self._file = file
         self._index: dict[tuple[str, str], dict[int, Column]] = {}
         for column in columns:
             names = [("heading", column.heading), ("name", column.name), ("whole", key(column.heading))]
             names += [("short", key(column.name)), *(("alias", key(alias)) for alias in _aliases(column))]
             for name in names:
                 self._index.setdefault(name, {})[column.index] = column
-            for reading in _suffixed(column):
-                self._index.setdefault(("suffixed", key(reading.name)), {}).setdefault(column.index, reading)
+            for short, reading in _readings(column):
+                self._index.setdefault(("suffixed", key(short)), {}).setdefault(column.index, reading)
+
+    def _at(self, position: int) -> Column:
+        """Counted from 1. It need have no heading."""
+        if not 1 <= position <= self._width:
+            raise InputError(f"{self._file} has no column #{position}. Its columns are #1 to #{self._width}.")
+        return self._by_index.get(position - 1) or unnamed(position - 1)
 
     def find(self, wanted: str) -> Column:
-        asked, whole = column_of(0, wanted), key(wanted)
+        asked = column_of(0, wanted)
+        whole = key(wanted)
         # A bracket that holds no unit is part of the name: `T (front)` must not find `T (rear)`.
-        short = key(asked.name) if asked.unit is None or known_unit(asked.unit) else whole
+        short = key(asked.name) if not asked.implied and (asked.unit is None or known_unit(asked.unit)) else whole
         exact = [("heading", asked.heading), ("name", asked.heading), ("whole", whole), ("short", whole)]
         for name in [*exact, ("short", short), ("alias", short), ("suffixed", short)]:
             matches = list(self._index.get(name, {}).values())
             if len(matches) == 1:
                 return matches[0]
             if matches:
-                listed = " and ".join(f"{c.heading!r} (column {c.index + 1})" for c in matches[:4])
-                raise InputError(f"{self._file}: {wanted!r} could be {listed}. Name one in full, or rename one.")
+                listed = " and ".join(column.place for column in matches[:4])
+                advice = f"Name one in full, or by its position, as '#{matches[-1].index + 1}'."
+                raise InputError(f"{self._file}: {wanted!r} could be {listed}. {advice}")
+        if position := re.fullmatch(r"#(\d{1,6})", wanted.strip()):
+            return self._at(int(position[1]))
         names = {key(column.name): column.heading for column in self._columns}
         near = [name for name in names if short and short in name][:3] + get_close_matches(short, names, 3, 0.5)
         shown = [repr(names[name][:60]) for name in dict.fromkeys(near or list(names)[:24])]

@@ -25,6 +25,7 @@ _SPACED = {
     " ": re.compile(r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ \d+:\S+|\S+(?: [\[(][^\])]*[\])])?)'),
     "  ": re.compile(r'"([^"]*)"|(\S+(?: \S+)*)'),
 }
+_GRAPHTEC_IN_JAPANESE = "ベンダ".encode("cp932")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
@@ -44,13 +45,25 @@ def find_encoding(path: Path, given: str | None) -> str:
         except UnicodeError:
             raise InputError(f"{path} cannot be read as {given}. Leave --encoding out, or give another.") from None
         return given
-    even, odd = head[:400:2].count(0), head[1:400:2].count(0)
+    even = head[:400:2].count(0)
+    odd = head[1:400:2].count(0)
     if max(even, odd) > len(head[:400]) / 4 > 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
-    start = head.rstrip(b"\0")[:1024]
+    start = re.sub(
+        rb"(?<!\S)\0{1,2}(?!\0)|(?<!\0)\0{1,2}(?!\S)", b"", head.rstrip(b"\0")[:1024]
+    )  # as DOS programs pad text
     if len(re.findall(rb"[\0-\x08\x0e-\x19]", start)) > max(2, len(start) / 50):
         raise InputError(f"{path} is not text, TDMS, Parquet or a workbook. Export it as CSV from its own program.")
-    return "utf-8"
+    if head.startswith(_GRAPHTEC_IN_JAPANESE):
+        return "cp932"
+    return "cp437" if _is_from_dos(head) else "utf-8"
+
+
+def _is_from_dos(head: bytes) -> bool:
+    """Told by its degree sign or its ruled lines, which in cp1252 would be ø and a row of Ä or Í."""
+    if re.search(rb"\xb0 ?[CF]", head):
+        return False
+    return bool(re.search(rb"(?<![A-Za-z\x80-\xff])\xf8[CF](?![a-z])|[A-Za-z]\xf8[CF]\b|\xc4{4}|\xcd{4}", head))
 
 
 def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
@@ -63,14 +76,18 @@ codecs.register_error("fluedaq-cp1252", _as_cp1252)
 
 
 class Delimited(RowSource):
-    format, row_word = "delimited text", "line"
+    format = "delimited text"
+    row_word = "line"
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
         super().__init__(path)
-        self._encoding, self._size = find_encoding(path, options.encoding), path.stat().st_size
-        self._position, self.unfinished = 0, False
+        self._encoding = find_encoding(path, options.encoding)
+        self._size = path.stat().st_size
+        self._position = 0
+        self.unfinished = False
         self.separator = ","
-        head, size = [], 0
+        head = []
+        size = 0
         for line in self.lines():
             head.append(line)
             if len(head) >= HEAD_ROWS or (size := size + len(line)) > HEAD_SIZE:
@@ -88,7 +105,7 @@ class Delimited(RowSource):
         glance = max(20, min(GLANCE, GLANCE_SIZE // max(map(len, head))))
         self.separator, layout = _best_split(head[:glance], separators)
         sure = layout and len(layout.numeric) > 1 and layout.data < glance / 2
-        if len(head) > glance and (not sure or any(line.startswith("Scan") for line in head[glance:])):
+        if len(head) > glance and (not sure or any(line.startswith(("Scan", "NO.")) for line in head[glance:])):
             self.separator, layout = _best_split(head, separators)
         self.likely_decimal = "," if self.separator == ";" else None
         return layout
@@ -105,12 +122,13 @@ class Delimited(RowSource):
                     self._position = binary.tell()
                 self.unfinished = line[-1] != "\n"
                 if "\0" in line or self.unfinished:  # a power cut leaves zeros, and DOS ends a file with Ctrl-Z
-                    line = line.strip("\0\x1a").replace("\0", "\ufffd")
+                    line = _without_zeros(line)
                 yield line.lstrip("\ufeff")
         self._position = self._size
 
     def rows(self) -> Iterator[tuple[int, Row]]:
-        number, width = 1, len(self.headings)
+        number = 1
+        width = len(self.headings)
         above = deque[Row](maxlen=3 * ALIKE)
         try:
             for row in _split(self.lines(), self.separator):
@@ -140,6 +158,15 @@ class Delimited(RowSource):
 
     def progress(self, number: int) -> float:
         return min(1.0, self._position / self._size)
+
+
+def _without_zeros(line: str) -> str:
+    """Zeros inside a line spoil their cell, since they may stand for digits that were lost."""
+    text = line.removesuffix("\n")
+    kept = text.lstrip("\0\x1a")
+    if text == line or not re.search(r"\d\0+$", kept):
+        kept = kept.rstrip("\0\x1a")
+    return kept.replace("\0", "\ufffd") + line[len(text) :]
 
 
 def _lacks_digits(row: Row, above: Iterable[Row]) -> bool:

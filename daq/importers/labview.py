@@ -73,7 +73,8 @@ class LabView(Delimited):
 
     def batches(self, indices: Sequence[int]) -> Iterator[Batch]:
         lead = next((index for index in indices if index and self._first.number("Samples", index) != 0), 1)
-        rows, size = self._timed_rows(lead), batch_rows(len(self.headings))
+        rows = self._timed_rows(lead)
+        size = batch_rows(len(self.headings))
         while part := list(islice(rows, size)):
             numbers, times, cells = zip(*part, strict=True)
             columns: list[Cells] = [[row[index] for row in cells] if index else np.array(times) for index in indices]
@@ -81,12 +82,18 @@ class LabView(Delimited):
 
     def _timed_rows(self, lead: int) -> Iterator[tuple[int, float, Row]]:
         """With the time of the channel in the column `lead`."""
-        segment, width, special, in_header = self._first, len(self.headings), False, False
+        segment = self._first
+        width = len(self.headings)
+        special = False
+        in_header = False
         # One X column is the first channel's, and holds for another only if that has the same rate.
         shared = segment.cell("Delta_X", lead) == segment.cell("Delta_X", 1)
         own_x = self._own_x.get(lead, 0 if shared else None)
-        count, shift, last = 0, 0.0, -np.inf
-        first, step = segment.number("X0", lead), segment.number("Delta_X", lead)
+        count = 0
+        shift = 0.0
+        last = -np.inf
+        first = segment.number("X0", lead)
+        step = segment.number("Delta_X", lead)
         for number, line in islice(enumerate(self.lines(), 1), self.layout.data, None):
             row = line.rstrip("\n").split(self.separator)
             if row[0].startswith("***") and "Special" in row[0]:
@@ -99,9 +106,12 @@ class LabView(Delimited):
                 in_header = False
             elif not is_number(row[0]) and not is_no_value(row[0]):
                 if not in_header:
-                    segment, in_header, count = _Segment({}), True, 0
+                    segment = _Segment({})
+                    in_header = True
+                    count = 0
                 segment.header[row[0]] = row
-                first, step = segment.number("X0", lead), segment.number("Delta_X", lead)
+                first = segment.number("X0", lead)
+                step = segment.number("Delta_X", lead)
             else:
                 if self.unfinished and len(row) < width - 1:
                     row.pop()
@@ -110,5 +120,7 @@ class LabView(Delimited):
                 time = float(x.replace(",", ".")) if is_number(x) else first + count * step
                 if not count and time + shift <= last:  # this segment counts from its own start
                     shift = segment.began(lead) - self._first.began(lead)
-                count, last, in_header = count + 1, time + shift, False
+                count = count + 1
+                last = time + shift
+                in_header = False
                 yield number, last, row

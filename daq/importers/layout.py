@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from daq.importers.columns import bare_unit, key, known_unit
+from daq.importers.columns import bare_unit, key
 from daq.importers.numbers import is_no_value, is_number, unit_in
+from daq.importers.spellings import known_unit
 from daq.importers.stamps import split_stamp
 
 HEAD_ROWS = 1000
@@ -29,6 +30,9 @@ class Layout:
     numeric: list[int]
     """The columns that hold numbers or times in a full row."""
     metadata: dict[str, str] = field(default_factory=dict)
+    aliases: dict[int, tuple[str, ...]] = field(default_factory=dict)
+    fraction: tuple[int, int] | None = None
+    """A column that holds the fraction of a second of the stamp before it, and its number of digits."""
 
 
 @lru_cache(maxsize=4096)
@@ -50,7 +54,7 @@ def _data_columns(rows: Sequence[Row]) -> list[int]:
 
 
 def find_layout(rows: Sequence[Row]) -> Layout | None:
-    layout = _campbell(rows) or _benchlink(rows) or _conecalc(rows) or _general(rows)
+    layout = _campbell(rows) or _benchlink(rows) or _graphtec(rows) or _conecalc(rows) or _general(rows)
     if layout:
         layout.metadata = pairs(rows[: layout.names]) | layout.metadata
     return layout
@@ -83,6 +87,25 @@ def _benchlink(rows: Sequence[Row]) -> Layout | None:
     return None
 
 
+def _graphtec(rows: Sequence[Row]) -> Layout | None:
+    """Its row of units begins like one of headings, and its table of amplifiers has the user's names."""
+    for position, units in enumerate(rows[1:], 1):
+        headings = rows[position - 1]
+        if [cell.strip().upper() for cell in units[:2]] != ["NO.", "TIME"] or len(headings) < 3:
+            continue
+        if not any(re.fullmatch(r"CH ?\d+", cell.strip()) for cell in headings):
+            continue
+        given = {row[0].strip(): row[1].strip() for row in rows[: position - 1] if len(row) > 2}
+        aliases = {}
+        for index, (heading, unit) in enumerate(zip(headings, units, strict=False)):
+            aliases[index] = tuple(filter(None, (given.get(heading.strip()), unit.strip())))
+        layout = Layout("Graphtec", position - 1, position + 1, headings, ["", "", *units[2:]], [0, 1], aliases=aliases)
+        if digits := {"ms": 3, "us": 6}.get(headings[2].strip()):
+            layout.fraction = 2, digits
+        return layout
+    return None
+
+
 def _conecalc(rows: Sequence[Row]) -> Layout | None:
     """It keeps the test's description in two columns beside the series."""
     for position, row in enumerate(rows[:10]):
@@ -101,7 +124,8 @@ def _general(rows: Sequence[Row]) -> Layout | None:
     ended = True
     for position, row in enumerate(rows):
         kinds = [kind(row[index]) if index < len(row) else BLANK for index in numeric]
-        words, data = kinds.count(TEXT), kinds.count(DATUM)
+        words = kinds.count(TEXT)
+        data = kinds.count(DATUM)
         # Channels may have numbers for names (`Time,101,102`), but a mistyped first cell does not make a heading.
         named = kinds[0] == TEXT and not (blocks and re.search(r"\d", row[numeric[0]]))
         if words and (words > data or named or (kinds[0] != DATUM and _is_units(row))):
@@ -127,7 +151,9 @@ def _filled(row: Row, numeric: list[int]) -> int:
 
 
 def _covers(rows: Sequence[Row], words: list[int], numeric: list[int]) -> bool:
-    return any(2 * _filled(rows[position], numeric) > len(numeric) for position in words)
+    """The first column may lack a heading, as PicoLog's times do."""
+    needed = numeric[1:] if numeric[0] == 0 and len(numeric) == 2 else numeric
+    return any(2 * _filled(rows[position], needed) > len(needed) for position in words)
 
 
 def _is_body(rows: Sequence[Row], data: list[int], numeric: list[int]) -> bool:

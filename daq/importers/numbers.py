@@ -6,11 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from daq.importers.columns import known_unit
 from daq.importers.source import Cells
+from daq.importers.spellings import known_unit
 from drivers.quality import Floats
 
-OVERLOAD = 9.0e37  # SCPI instruments send 9.9E+37 for an overload and 9.91E+37 for no number
+# SCPI instruments send 9.9E+37 for an overload. Programs scale that, or interpolate towards it.
+OVERLOAD = 1e30
 _SPACES = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f\u2009](?=\d{3}(?!\d))")
 _NUMBER = re.compile(r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eEdD][-+]?\d+)?")
 _NEGATIVE = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")  # as accountants write it
@@ -32,7 +33,8 @@ class CellError(Exception):
     """A cell that cannot be read, by its position in the batch."""
 
     def __init__(self, position: int, problem: str) -> None:
-        self.position, self.problem = position, problem
+        self.position = position
+        self.problem = problem
 
 
 def plain(cell: str) -> str:
@@ -45,6 +47,8 @@ def plain(cell: str) -> str:
         cell = f"-{negative[1] or negative[2]}"
     if cell.startswith(("'", '="')):
         cell = cell.strip("='\"")
+    if cell[1:2] == " " and cell[0] in "+-":  # Graphtec pads between the sign and the digits
+        cell = cell[0] + cell[1:].lstrip()
     return _SPACES.sub("", cell)
 
 
@@ -75,7 +79,8 @@ class Numbers:
     """Reads cells that share a decimal mark. Until one of them proves which, `1,234` cannot be read."""
 
     def __init__(self, decimal: str | None, likely: str | None) -> None:
-        self.decimal, self._likely = decimal, likely
+        self.decimal = decimal
+        self._likely = likely
 
     def learn(self, cells: Iterable[str]) -> None:
         if self.decimal is None:

@@ -23,7 +23,8 @@ _BINARY: dict[bytes, Callable[[Path, ReadOptions], Source]] = {
 
 def open_table(path: str | PathLike[str], options: ReadOptions | None = None) -> Table:
     """Open a data file. Raises `InputError`."""
-    file, options = Path(path), options or ReadOptions()
+    file = Path(path)
+    options = options or ReadOptions()
     try:
         return Table(_source(file, options), options)
     except OSError as error:

@@ -14,7 +14,8 @@ class Parquet(Source):
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
         super().__init__(path)
-        self._arrow, self._parquet = extra("pyarrow", "Parquet"), extra("pyarrow.parquet", "Parquet")
+        self._arrow = extra("pyarrow", "Parquet")
+        self._parquet = extra("pyarrow.parquet", "Parquet")
         with parsing(path, "Parquet"), path.open("rb") as file:
             schema = self._parquet.ParquetFile(file).schema_arrow
         self.headings = list(schema.names)
@@ -26,7 +27,8 @@ class Parquet(Source):
 
     def batches(self, indices: Sequence[int]) -> Iterator[Batch]:
         with parsing(self.path, "Parquet"), self.path.open("rb") as file:
-            parquet, done = self._parquet.ParquetFile(file), 0
+            parquet = self._parquet.ParquetFile(file)
+            done = 0
             for batch in parquet.iter_batches(batch_rows(len(self.headings)), use_threads=False):
                 if count := batch.num_rows:
                     cells = [self._cells(batch.column(index)) for index in indices]
@@ -34,7 +36,8 @@ class Parquet(Source):
                     done += count
 
     def _cells(self, column: Any) -> Cells:
-        kind, types = column.type, self._arrow.types
+        kind = column.type
+        types = self._arrow.types
         if types.is_timestamp(kind) and kind.tz:
             return np.asarray(column.to_numpy(zero_copy_only=False))
         if types.is_duration(kind):

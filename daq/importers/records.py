@@ -11,7 +11,7 @@ from typing import Any
 
 from daq.importers.delimited import find_encoding
 from daq.importers.source import extra, parsing
-from daq.importers.workbook import _check_size
+from daq.importers.workbook import check_size
 from drivers.errors import InputError
 
 MAX_SIZE = 4 * 2**20
@@ -81,7 +81,7 @@ def _split(path: Path, text: str, separator: str) -> Rows:
 def _sheets(path: Path, key: str) -> Iterator[Records]:
     calamine = extra("python_calamine", "Spreadsheet")
     with parsing(path, "a workbook"), path.open("rb") as file:
-        _check_size(path)
+        check_size(path)
         book = calamine.CalamineWorkbook.from_filelike(file)
         for about in book.sheets_metadata:
             if about.visible != calamine.SheetVisibleEnum.Visible:

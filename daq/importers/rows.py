@@ -36,19 +36,26 @@ class RowSource(Source):
             )
         if len(layout.headings) > MAX_COLUMNS:
             raise InputError(f"{self.path} has {len(layout.headings)} columns, and the limit is {MAX_COLUMNS}.")
-        self.layout, self.headings, self.units = layout, layout.headings, layout.units
+        self.layout = layout
+        self.headings = layout.headings
+        self.units = layout.units
         self.metadata = layout.metadata
+        self.aliases = layout.aliases
         if layout.format != "table":
             self.format = layout.format
 
     def batches(self, indices: Sequence[int]) -> Iterator[Batch]:
-        rows, size = self.data_rows(), batch_rows(len(self.headings))
+        rows = self.data_rows()
+        size = batch_rows(len(self.headings))
         while part := list(islice(rows, size)):
             numbers, cells = zip(*part, strict=True)
+            if self.layout.fraction:
+                cells = tuple(_with_fraction(row, *self.layout.fraction) for row in cells)
             yield Batch(numbers, [[row[index] for row in cells] for index in indices], self.progress(numbers[-1]))
 
     def data_rows(self) -> Iterator[tuple[int, Row]]:
-        width, first = len(self.headings), self.layout.numeric[0]
+        width = len(self.headings)
+        first = self.layout.numeric[0]
         for number, row in islice(self.rows(), self.layout.data, None):
             if len(row) == width and row[first][-1:].isdigit() and row[0][:1] < "A" and row[0][:1] != "#":
                 yield number, row
@@ -80,6 +87,13 @@ class RowSource(Source):
             self.notes[f"summary {label}"] = f"{self.row_word.title()} {number}, {label!r}, was left out."
             return False
         return True
+
+
+def _with_fraction(row: Row, column: int, digits: int) -> Row:
+    fraction = row[column].strip()
+    if not fraction.isdigit() or not re.search(r":\d+:\d+$", stamp := row[column - 1].strip()):
+        return row
+    return [*row[: column - 1], f"{stamp}.{fraction.zfill(digits)}", *row[column:]]
 
 
 def _differs(row: Row, known: Row) -> bool:

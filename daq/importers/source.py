@@ -23,7 +23,7 @@ class ReadOptions:
     """Each is found from the file where it can be. A message asks for the one that is needed."""
 
     time_column: str | None = None
-    """The heading of the column that holds the time."""
+    """The heading of the column that holds the time, or its position, as `#3`."""
     time_unit: str | None = None
     """Of a time column that does not say: a unit such as `min`, or `excel`, `mm:ss` or `hh:mm`."""
     period: float | None = None
@@ -35,7 +35,7 @@ class ReadOptions:
     decimal: Literal["point", "comma"] | None = None
     """The decimal mark."""
     encoding: str | None = None
-    """Of a text file that is not in UTF-8, UTF-16 or cp1252."""
+    """Of a text file that is not in UTF-8, UTF-16, cp1252 or DOS's code page."""
     sheet: str | None = None
     """The sheet of a workbook, or the group of a TDMS file."""
 
@@ -79,6 +79,8 @@ class Source(ABC):
         self.headings: list[str] = []
         self.units: list[str] = []
         """Those stated apart from the headings; empty for none."""
+        self.aliases: dict[int, tuple[str, ...]] = {}
+        """By column, other names that the file gives it."""
         self.metadata: dict[str, str] = {}
         self.notes: dict[str, str] = {}
         """What was passed over or assumed, by topic."""
@@ -114,4 +116,4 @@ def extra(module: str, what: str) -> Any:
     try:
         return import_module(module)
     except ImportError:
-        raise InputError(f"{what} files need the extra `files`: pip install 'fluedaq[files]'.") from None
+        raise InputError(f'{what} files need the extra `files`. In fluedaq\'s folder: pip install ".[files]"') from None

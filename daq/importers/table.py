@@ -1,17 +1,19 @@
 """A data file as columns of numbers."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import zip_longest
 
 import numpy as np
 
-from daq.importers.columns import Column, Headings, column_of, known_unit, same_unit
-from daq.importers.numbers import CellError, is_no_value, readers, unit_in
+from daq.importers.columns import Column, Headings, column_of, unnamed
+from daq.importers.numbers import CellError, Numbers, is_no_value, readers, unit_in
+from daq.importers.rival_times import rival_of
 from daq.importers.source import Batch, Cells, ReadOptions, Source
-from daq.importers.timeline import NO_TIME, Timeline, time_columns, with_clock
+from daq.importers.spellings import known_unit, same_unit
+from daq.importers.timeline import NO_TIME, Timeline, ranked_times, stamps_in, time_columns, with_clock
 from drivers import units
 from drivers.clock import SECOND
 from drivers.errors import InputError
@@ -33,20 +35,28 @@ class Table:
     """Every reading is a new pass over the file, so memory does not grow with its length."""
 
     def __init__(self, source: Source, options: ReadOptions) -> None:
-        self._source, self._options = source, options
-        self.path, self.format, self.metadata = source.path, source.format, source.metadata
+        self._source = source
+        self._options = options
+        self.path = source.path
+        self.format = source.format
+        self.metadata = source.metadata
         stated = zip_longest(source.headings, source.units[: len(source.headings)], fillvalue="")
         self.columns = [column_of(index, name, unit) for index, (name, unit) in enumerate(stated) if name.strip()]
         first = next(source.batches(range(len(source.headings))), None)
         if first is None:
             raise InputError(f"{self.path} has headings but no rows of data.")
         self._first = first
+        if not source.headings[0].strip() and stamps_in(first.cells[0]):  # as PicoLog writes its times
+            self.columns.insert(0, unnamed(0))
         self.columns = [_with_unit_of_cells(column, first.cells[column.index]) for column in self.columns]
+        self.columns = [replace(column, aliases=source.aliases.get(column.index, ())) for column in self.columns]
         decimal = {"point": ".", "comma": ",", None: source.decimal}[options.decimal]
-        self._headings = Headings(self.columns, str(self.path))
+        self._headings = Headings(self.columns, len(source.headings), str(self.path))
         samples = {column.index: first.cells[column.index][:200] for column in self.columns}
         texts = {index: () if isinstance(cells, np.ndarray) else cells for index, cells in samples.items()}
         self._numbers = readers(texts, decimal, source.likely_decimal)
+        for index in range(len(source.headings)):
+            self._numbers.setdefault(index, Numbers(decimal, source.likely_decimal))
 
     @property
     def notes(self) -> list[str]:
@@ -83,8 +93,10 @@ class Table:
     def conversion(self, column: Column, unit: str) -> tuple[float, float]:
         """Gain and offset from a column's unit to `unit`. A column that states none is taken to be in `unit`."""
         if column.unit is None:
+            self._note_what_may_be_a_unit(column, unit)
             return 1.0, 0.0
-        found, wanted = known_unit(column.unit), units.unit(unit)
+        found = known_unit(column.unit)
+        wanted = units.unit(unit)
         where = f"{self.path}: the column {column.heading!r} is in {column.unit!r}"
         if found is None:
             raise InputError(f"{where}, which is not a known unit, and {unit} is needed.{self._source.hint}")
@@ -107,28 +119,37 @@ class Table:
 
     def chunks(self, columns: Sequence[Column], text: Sequence[Column] = ()) -> Iterator[Chunk]:
         """The time and these columns, from the top. Rows without a time are left out, with a note."""
-        period, clocks = self._options.period, self.time_columns
+        period = self._options.period
+        clocks = self.time_columns
         if not period and not clocks:
             raise InputError(
                 f"{self.path}: found no column of times. Name it with --time-column, or give the time between "
                 "rows, such as --period 1s."
             )
         self._source.check_together([column.index for column in columns])
-        timeline, count, last, timeless = None if period else self._timeline(), 0, NO_TIME, 0
+        self._check_rival_times(columns)
+        timeline = None if period else self._timeline()
+        count = 0
+        last = NO_TIME
+        timeless = 0
         for batch in self._source.batches([column.index for column in (*clocks, *columns, *text)]):
-            rows, cells = np.array(batch.rows), batch.cells[len(clocks) :]
+            rows = np.array(batch.rows)
+            cells = batch.cells[len(clocks) :]
             if timeline:
                 time = self._time(timeline, batch)
             else:
                 time = np.rint((count + np.arange(len(rows))) * (period or 0) * SECOND).astype(np.int64)
             count += len(rows)
             values = np.array([self._values(c, batch, part) for c, part in zip(columns, cells, strict=False)])
-            values, words = values.reshape(len(columns), len(rows)), [list(map(str, c)) for c in cells[len(columns) :]]
+            values = values.reshape(len(columns), len(rows))
+            words = [list(map(str, c)) for c in cells[len(columns) :]]
             if not (timed := time != NO_TIME).all():
                 timeless += int((~timed).sum())
                 self._source.notes["timeless"] = f"{timeless} of the rows had no time and were left out."
                 words = [[word for word, kept in zip(part, timed, strict=True) if kept] for part in words]
-                time, values, rows = time[timed], values[:, timed], rows[timed]
+                time = time[timed]
+                values = values[:, timed]
+                rows = rows[timed]
             if len(time):
                 self._check_order(np.concatenate(([last], time)), rows)
                 last = int(time[-1])
@@ -136,10 +157,47 @@ class Table:
         if last == NO_TIME:
             raise InputError(f"{self.path}: {clocks[0].heading!r} holds no times. Name another with --time-column.")
 
-    def _timeline(self) -> Timeline:
-        clock, sample = self.time_columns[0], self._first.cells
+    def _note_what_may_be_a_unit(self, column: Column, unit: str) -> None:
+        found = known_unit(column.implied.unit) if column.implied else None
+        if not column.implied or not found or same_unit(found.name, unit):
+            return
+        if found.dimension in (units.unit(unit).dimension, units.unit("V").dimension):
+            self._source.notes[f"unit {column.index}"] = (
+                f"{column.heading!r} was taken to be in {unit}. If {column.implied.unit!r} in its heading is its "
+                "unit, that is wrong: put the unit in brackets, or correct the rig."
+            )
+
+    def _check_rival_times(self, columns: Sequence[Column]) -> None:
+        """A time column that the user or the format names is believed."""
+        if self._options.period or self._options.time_column or self._source.time_index is not None:
+            return
+        candidates = [found for _, found in ranked_times(self.columns, self._first.cells, self._numbers)]
+        if len({found[0] for found in candidates}) < 2:
+            return
+        clocks: dict[Column, Floats] = {}
+        for found in candidates:
+            with suppress(InputError, CellError):
+                time = self._timeline(found).parse([self._first.cells[column.index] for column in found])
+                known = time[time != NO_TIME]
+                if len(known) > 1 and known[-1] > known[0] and (np.diff(known) >= 0).all():
+                    clocks |= dict.fromkeys(found, np.where(time == NO_TIME, np.nan, time / SECOND))
+        chosen = self.time_columns[0]
+        others = [column for column in self.columns if column not in clocks]
+        timing = {clock.index for clock in clocks}
+        for column in columns:
+            if chosen in clocks and column.index not in timing and (rival := rival_of(column, chosen, clocks, others)):
+                raise InputError(
+                    f"{self.path} has two columns of times that differ, {chosen.place} and {rival.place}, and "
+                    f"{column.heading!r} stands beside the second. Say which holds for all of the rig's columns, as "
+                    f"with --time-column '#{rival.index + 1}', or replay them with separate rigs."
+                )
+
+    def _timeline(self, columns: list[Column] | None = None) -> Timeline:
+        columns = columns or self.time_columns
+        clock = columns[0]
+        sample = self._first.cells
         with self._reading(clock, self._first, sample[clock.index]):
-            return Timeline(self._source, self.time_columns, sample, self._numbers[clock.index], self._options)
+            return Timeline(self._source, columns, sample, self._numbers[clock.index], self._options)
 
     def _time(self, timeline: Timeline, batch: Batch) -> Ints:
         cells = batch.cells[: len(self.time_columns)]

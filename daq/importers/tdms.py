@@ -62,7 +62,8 @@ class Tdms(Source):
 
     def batches(self, indices: Sequence[int]) -> Iterator[Batch]:
         real = [index for index in indices if index != self.time_index] or range(len(self._lengths))
-        length, size = max(self._lengths[index] for index in real), batch_rows(len(indices))
+        length = max(self._lengths[index] for index in real)
+        size = batch_rows(len(indices))
         start, offset, increment = next((base for index in real if (base := self._bases[index])), (0, 0.0, 1.0))
         offset += (start - self.origin) / 1e6
         with self._open() as file:

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from daq.importers.columns import Column, key, known_unit
+from daq.importers.columns import Column, key
 from daq.importers.numbers import CellError, Numbers, is_no_value
 from daq.importers.source import Cells, ReadOptions, Source
+from daq.importers.spellings import known_unit
 from daq.importers.stamps import DAY, Stamp, Zone, readings, split_stamp
 from drivers.clock import SECOND
 from drivers.errors import InputError
@@ -24,7 +25,7 @@ _SUFFIX = re.compile(r"(?i)(.+?)(?: in |\s*[,/_ ]\s*)(s|secs?|seconds|ms|us|ns|m
 _SMALL = {"us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 
 
-def _stamps(cells: Cells) -> list[Stamp]:
+def stamps_in(cells: Cells) -> list[Stamp]:
     """Those of a sample, if it is mostly dates or times of day."""
     if isinstance(cells, np.ndarray):
         return [Stamp("1970-01-01", 0, False, 0)] if cells.dtype.kind == "M" else []
@@ -34,9 +35,13 @@ def _stamps(cells: Cells) -> list[Stamp]:
 
 
 def _name_and_unit(column: Column) -> tuple[str, str | None]:
-    match = None if column.unit else _SUFFIX.fullmatch(column.name)
-    name, stated = (match[1], match[2].lower()) if match else (column.name, column.unit)
-    return name, stated or ("min" if key(name) == "minutes" else None)
+    if column.unit:
+        return column.short_name, column.unit
+    if match := _SUFFIX.fullmatch(column.name):
+        return match[1], match[2].lower()
+    if column.implied and column.implied.unit.lower() in ("min", "sec", "hours"):
+        return column.implied.name, column.implied.unit
+    return column.name, "min" if key(column.name) == "minutes" else None
 
 
 def _seconds_per(name: str) -> float | None:
@@ -46,18 +51,26 @@ def _seconds_per(name: str) -> float | None:
 
 def time_columns(columns: Sequence[Column], sample: list[Cells], numbers: Mapping[int, Numbers]) -> list[Column]:
     """One column, a date's and a clock's, or none. Seconds that count up are preferred, being exact and unambiguous."""
+    ranked = ranked_times(columns, sample, numbers)
+    return min(ranked, key=lambda entry: entry[0])[1] if ranked else []
+
+
+def ranked_times(
+    columns: Sequence[Column], sample: list[Cells], numbers: Mapping[int, Numbers]
+) -> list[tuple[int, list[Column]]]:
+    """Everything that may be the time. The lowest rank is the best."""
     ranked: list[tuple[int, list[Column]]] = []
     for column in columns:
         name, stated = _name_and_unit(column)
         timed = stated is not None and _seconds_per(stated) is not None
-        if stamps := _stamps(sample[column.index]):
+        if stamps := stamps_in(sample[column.index]):
             ranked.append((2 if stamps[0].date else 3, with_clock(column, columns, sample)))
         elif _ELAPSED.fullmatch(key(name)) or (key(name) == "t" and (timed or (name == "t" and not stated))):
             sure = timed or key(name) != "t"  # a bare t may be a temperature
             ranked.append((1 if sure and _rises(sample[column.index], column, numbers[column.index]) else 4, [column]))
         elif _TIMELY.fullmatch(key(name)) or (timed and (column is columns[0] or re.search(_TIME, key(name)))):
             ranked.append((5, [column]))
-    return min(ranked, key=lambda entry: entry[0])[1] if ranked else []
+    return ranked
 
 
 def _rises(cells: Cells, column: Column, numbers: Numbers) -> bool:
@@ -72,8 +85,9 @@ def with_clock(column: Column, columns: Sequence[Column], sample: list[Cells]) -
     """A column of dates together with the column of times beside it, whichever of the two is given."""
     kinds = {}
     for other in columns:
-        if abs(other.index - column.index) <= 1 and (stamps := _stamps(sample[other.index])):
-            dated, clocked = stamps[0].date is not None, any(stamp.clock for stamp in stamps)
+        if abs(other.index - column.index) <= 1 and (stamps := stamps_in(sample[other.index])):
+            dated = stamps[0].date is not None
+            clocked = any(stamp.clock for stamp in stamps)
             kinds[other] = "clock" if not dated else "both" if clocked else "date"
     for other, kind in kinds.items():
         if {kind, kinds.get(column)} == {"date", "clock"}:
@@ -87,12 +101,17 @@ class Timeline:
     def __init__(
         self, source: Source, columns: list[Column], sample: list[Cells], numbers: Numbers, options: ReadOptions
     ) -> None:
-        self._source, self._columns, self._numbers, self._options = source, columns, numbers, options
-        self._zone, self._heading = Zone(options.zone), columns[0].heading
-        self._turns, self._last = 0, 0
+        self._source = source
+        self._columns = columns
+        self._numbers = numbers
+        self._options = options
+        self._zone = Zone(options.zone)
+        self._heading = columns[0].heading
+        self._turns = 0
+        self._last = 0
         self._order: str | None = options.dates
         cells = sample[columns[0].index]
-        stamps = _stamps(cells)
+        stamps = stamps_in(cells)
         self.dated = bool(source.origin or (stamps and stamps[0].date))
         self._parse: Callable[[list[Cells]], Ints] = self._from_stamps
         if not stamps:
@@ -208,7 +227,8 @@ class Timeline:
             if len(orders) == 1:
                 return orders[0]
             daily = {order for order in daily if days[order] - last[order] == DAY}
-            differ, last = differ or days["dmy"] != days["mdy"], days
+            differ = differ or days["dmy"] != days["mdy"]
+            last = days
         if len(daily) == 1 or not differ:
             return min(daily or orders)
         raise self._error(f"has the date {text!r}. Say whether day or month is first with --dates dmy or --dates mdy.")

@@ -26,7 +26,7 @@ class Workbook(RowSource):
         super().__init__(path)
         calamine = extra("python_calamine", "Spreadsheet")
         with parsing(path, "a workbook"), path.open("rb") as file:
-            _check_size(path)
+            check_size(path)
             book = calamine.CalamineWorkbook.from_filelike(file)
             names = [s.name for s in book.sheets_metadata if s.visible == calamine.SheetVisibleEnum.Visible]
             if options.sheet:
@@ -83,8 +83,9 @@ def _text(cell: Any, data: bool) -> str:
     return cell.isoformat() if isinstance(cell, date | time) else str(cell)
 
 
-def _check_size(path: Path) -> None:
-    size, cells = path.stat().st_size, 0
+def check_size(path: Path) -> None:
+    size = path.stat().st_size
+    cells = 0
     if zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             size = sum(entry.file_size for entry in archive.infolist())

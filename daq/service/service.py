@@ -13,6 +13,7 @@ from daq.recording.lock import claimed
 from daq.recording.recorder import Recorder
 from daq.recording.recovery import recover
 from daq.rig import Rig
+from daq.service import upkeep
 from daq.service.reload import Reloader
 from daq.service.supervisor import supervised
 from daq.web import Simulator, serve_web
@@ -60,7 +61,7 @@ class Service:
             stack.push_async_callback(self._parts.aclose)
             await self._start_parts(previous)
             self.web_url = await stack.enter_async_context(serve_web(acquisition, self._simulator))
-            jobs = {"rig file": reloader.watch, "reload": self._reload}
+            jobs = {"rig file": reloader.watch, "reload": self._reload} | upkeep.jobs(acquisition, self._start_anew)
             await stack.enter_async_context(supervised(jobs, acquisition))
             stack.push_async_callback(self._restarting.acquire)  # a reload under way is finished first
             self._stack = stack.pop_all()

@@ -102,5 +102,5 @@ def test_a_damaged_file_is_refused(tmp_path, start):
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "nptdms", None)
     (path := tmp_path / "log.tdms").write_bytes(b"TDSm")
-    with pytest.raises(InputError, match=r"fluedaq\[files\]"):
+    with pytest.raises(InputError, match=r"\.\[files\]"):
         open_table(path)

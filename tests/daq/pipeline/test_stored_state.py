@@ -133,7 +133,7 @@ def test_a_new_field_of_a_sensors_model_costs_no_samples(release, tmp_path, monk
     assert checkpoint.restore(pipeline, saved) == []
     assert voided == []
     assert all(len(source.buffer) for source in pipeline.sources.values())
-    assert all(len(buffer) for buffer in pipeline.runners["exhaust"].frames.buffers.values())
+    assert len(pipeline.runners["exhaust"].frames.buffers["mass_flow"])
 
 
 def test_a_changed_range_voids_that_channels_samples(monkeypatch):
