@@ -7,6 +7,8 @@ from urllib.parse import urlsplit
 from tests.support import PATIENCE, need
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+MARKUP = '<img src="x" onerror="alert(1)"> & <b>'
+"""Text for any place where a user's text must stay text."""
 FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -48,3 +50,11 @@ async def watched_page(browser, url, allowed=(), width=1366, height=768):
         await page.close()
         assert [error for error in errors if not any(words in error for words in allowed)] == []
     assert {urlsplit(address.removeprefix("blob:")).hostname for address in requested} == {"127.0.0.1"}
+
+
+def button(where, name):
+    return where.get_by_role("button", name=name, exact=isinstance(name, str))
+
+
+async def show(page, tab):
+    await page.get_by_role("navigation").get_by_role("link", name=tab).click()

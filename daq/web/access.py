@@ -58,6 +58,10 @@ class Access:
         self._allowance = COMMAND_BURST
         self._counted = time.monotonic()
 
+    @property
+    def has_users(self) -> bool:
+        return self._logins is not None
+
     @web.middleware
     async def guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         self._origins.check(request)

@@ -70,6 +70,15 @@ def _service(acquisition: Acquisition) -> Iterator[Check]:
     elif (free := recording.get("free_bytes")) is not None:
         advice = " Make room before a test." if recording["low_disk"] else ""
         yield "Disk", not advice, f"Recording, with {free / 1e9:.1f} GB free.{advice}"
+    if mirror := (recording or {}).get("mirror"):
+        failing = f"The second copy is failing: {mirror['error']}"
+        yield (
+            "Mirror",
+            not mirror["error"],
+            failing if mirror["error"] else f"A second copy goes to {mirror['folder']}.",
+        )
+    if reports.get("rig", {}).get("differs"):
+        yield "Rig", False, "The rig file has been edited, and the edit is not in force."
     if mqtt := reports.get("mqtt"):
         connected = mqtt["connected"]
         yield "Broker", connected, "The broker is connected." if connected else "The broker is not connected."

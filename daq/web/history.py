@@ -32,11 +32,14 @@ class Wanted:
     start: int
     stop: int
     points: int
+    run: str | None
+    """A run is read from its own files, which may not be all that the folder has for that time."""
 
 
 @dataclass(frozen=True)
 class _Key:
     folder: Path
+    run: str | None
     source: str
     names: tuple[str, ...]
     units: tuple[str, ...]
@@ -58,7 +61,7 @@ class History:
         if wanted.points * len(units) > MOST_ASKED:
             raise InputError(f"points times values may be at most {MOST_ASKED}. Ask for fewer of either.")
         width = 1 << (max(1, (wanted.stop - wanted.start) // wanted.points).bit_length() - 1)
-        key = _Key(recording.folder, wanted.source, tuple(units), tuple(units.values()), width)
+        key = _Key(recording.folder, wanted.run, wanted.source, tuple(units), tuple(units.values()), width)
         length = width * TILE
         found = {index: self._kept(key, index) for index in range(wanted.start // length, wanted.stop // length + 1)}
         parts: list[Trend] = []

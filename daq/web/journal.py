@@ -15,6 +15,7 @@ def journal_entry(event: dict[str, Any]) -> dict[str, Any]:
     entry |= {key: event[key] for key in ("by", "route", "warnings") if key in event}
     if isinstance(run := event.get("run"), dict):
         entry["run"] = run["id"]
+        entry["settings"] = run.get("settings", {})
     return entry
 
 

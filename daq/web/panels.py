@@ -45,9 +45,10 @@ class Panels:
             view = station.view()
             summary = station.summary()
             self.charted[name] = [value for chart in view.charts for value in (*chart.values, *(chart.band or ()))]
-            summaries[name] = _shown(summary) if summary else None
+            if summary:
+                summaries[name] = summary
             yield f"view.{name}", view.model_dump()
-            yield f"summary.{name}", summaries[name]
+            yield f"summary.{name}", summary and _shown(summary)
             yield f"budgets.{name}", station.live_budgets()
         yield "overall", overall(summaries)
 

@@ -65,13 +65,13 @@ async def refusals(request: web.Request, handler: Handler) -> web.StreamResponse
         return refusal(500, "the service could not answer. Its log says why; the acquisition goes on.")
 
 
-async def read_json(request: web.Request) -> Any:
-    too_large = Refused(413, f"the body is larger than the limit of {MAX_BODY} bytes.")
-    if (request.content_length or 0) > MAX_BODY:
+async def read_json(request: web.Request, most: int = MAX_BODY) -> Any:
+    too_large = Refused(413, f"the body is larger than the limit of {most} bytes.")
+    if (request.content_length or 0) > most:
         raise too_large
     try:
         async with asyncio.timeout(BODY_WITHIN):
-            body = await request.read()
+            body = await request.clone(client_max_size=most).read()
     except web.HTTPRequestEntityTooLarge:
         raise too_large from None
     except TimeoutError:

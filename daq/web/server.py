@@ -3,10 +3,12 @@
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from pathlib import Path
 
 from aiohttp import web
 
 from daq.acquisition import Acquisition
+from daq.rig import Rig
 from daq.web import monitoring
 from daq.web.access import Access, route_of
 from daq.web.archive import Archive
@@ -77,6 +79,13 @@ class Present:
         return web.Response(body=text, headers={"Content-Type": monitoring.METRICS_TYPE})
 
 
+def _letterhead(rig: Rig) -> Path | None:
+    """Today's `[report]` table serves for old runs too."""
+    if rig.file and rig.report.model_fields_set:
+        return rig.file.absolute()
+    return None
+
+
 @asynccontextmanager
 async def serve_web(acquisition: Acquisition, simulator: Simulator | None = None) -> AsyncIterator[str]:
     """Serves an acquisition, and gives the address. With `simulator`, the dashboard has buttons that inject faults."""
@@ -84,7 +93,8 @@ async def serve_web(acquisition: Acquisition, simulator: Simulator | None = None
     access = Access(rig.web, rig.folder)
     live = Live(acquisition, Panels(acquisition, simulator), access)
     present = Present(acquisition, simulator, live, access)
-    app = archive_site(access, Archive(rig.recording.folder, lambda: acquisition.clock.now() / SECOND))
+    archive = Archive(rig.recording.folder, lambda: acquisition.clock.now() / SECOND)
+    app = archive_site(access, archive, lambda: _letterhead(acquisition.rig))
     app.add_routes(
         [
             web.get("/healthz", present.health),

@@ -16,6 +16,7 @@ from pathlib import Path
 import tomlkit
 from pydantic import Field, field_validator
 
+from daq.recording.disk import Signature, put_in_place, signature
 from daq.rig.problems import validated
 from daq.rig.text import parse_toml, read_text
 from drivers.errors import InputError
@@ -120,7 +121,7 @@ def write_users(path: Path, users: Mapping[str, User]) -> None:
             os.fsync(file.fileno())
         if path.exists():
             _copy_permissions(path, new)
-        new.replace(path)
+        put_in_place(new, path)
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}.") from None
 
@@ -153,9 +154,8 @@ class Users:
                 log.warning("The users from before stay in force: %s", error)
         return self._users
 
-    def _stamp(self) -> tuple[int, ...]:
+    def _stamp(self) -> Signature:
         try:
-            status = self.path.stat()
+            return signature(self.path)
         except OSError:
             return ()
-        return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns

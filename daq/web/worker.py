@@ -1,4 +1,4 @@
-"""Runs `fluedaq` commands for the page: each in a process of its own at low priority, one at a time."""
+"""Does the page's long jobs: each in a process of its own at low priority, one at a time."""
 
 import asyncio
 import contextlib
@@ -37,7 +37,7 @@ class Worker:
     async def job(self) -> AsyncIterator[Path]:
         """A place in the queue, and an empty folder to work in."""
         if self._waiting >= MOST_WAITING:
-            raise Refused(429, f"{MOST_WAITING} downloads are being prepared. Try again when one is done.")
+            raise Refused(429, f"{MOST_WAITING} files are being prepared. Try again when one is done.")
         scratch = tempfile.TemporaryDirectory(prefix="fluedaq-", ignore_cleanup_errors=True)
         self._waiting += 1
         try:
@@ -46,9 +46,14 @@ class Worker:
             self._waiting -= 1
             await asyncio.to_thread(scratch.cleanup)
 
-    async def run(self, arguments: list[str], scratch: Path, wanted: Callable[[], bool] = lambda: True) -> str:
-        """What the command printed. It is ended once its result is no longer `wanted`."""
-        return await asyncio.get_running_loop().run_in_executor(self._thread, self._run, arguments, scratch, wanted)
+    async def run(
+        self, module: str, arguments: list[str], scratch: Path, wanted: Callable[[], bool] = lambda: True
+    ) -> str:
+        """Runs a module as a program, and gives what it printed. It is ended once its result is no longer `wanted`."""
+        if any("\0" in argument for argument in arguments):
+            raise Refused(400, "a text holds a null character.")
+        loop = asyncio.get_running_loop()
+        return await loop.run_in_executor(self._thread, self._run, [module, *arguments], scratch, wanted)
 
     def _run(self, arguments: list[str], scratch: Path, wanted: Callable[[], bool]) -> str:
         deadline = time.monotonic() + MAKE_WITHIN
@@ -59,18 +64,18 @@ class Worker:
                     break
                 if self._closing or not wanted() or time.monotonic() > deadline:
                     process.kill()
-                    raise Refused(503, f"it was not finished in time. Do it with fluedaq {arguments[0]}.")
+                    raise Refused(503, "it was not finished in time. Do it on the command line.")
         if process.returncode == BAD_INPUT:
             raise Refused(422, complaint.strip().removeprefix("Error: "))
         if process.returncode:
-            raise RuntimeError(f"fluedaq {arguments[0]} ended with status {process.returncode}: {complaint[-2000:]}")
+            raise RuntimeError(f"{arguments[:2]} ended with status {process.returncode}: {complaint[-2000:]}")
         return said.strip()
 
 
 def _start_gently(arguments: list[str], scratch: Path) -> subprocess.Popen[str]:
     """Nothing is imported from a working directory: -P takes it off the path, and an empty one disarms PYTHONPATH=."""
     process = subprocess.Popen(
-        [sys.executable, "-P", "-m", "daq", *arguments],
+        [sys.executable, "-P", "-m", *arguments],
         cwd=scratch,
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,

@@ -10,10 +10,9 @@ from pypdf import PdfReader
 from daq.rig.network import free_port
 from daq.service import Service
 from simulators import Simulation
-from tests.browser import chromium, watched_page
+from tests.browser import MARKUP, button, chromium, show, watched_page
 from tests.support import FLUEDAQ, example_rig, rig_of, running, until
 
-MARKUP = '<img src="x" onerror="alert(1)"> & <b>'
 NUMBER = re.compile(r"^\d+\.\d+$")
 
 
@@ -26,14 +25,6 @@ def demo(*arguments):
         finally:
             process.terminate()
             process.communicate(timeout=60)
-
-
-def button(where, name):
-    return where.get_by_role("button", name=name, exact=isinstance(name, str))
-
-
-async def show(page, tab):
-    await page.get_by_role("navigation").get_by_role("link", name=tab).click()
 
 
 async def test_an_operator_runs_a_test_from_start_to_report():
@@ -100,7 +91,7 @@ async def test_the_page_never_shows_an_old_value_as_the_present(tmp_path, mosqui
                 await button(page, "Continue").click()
                 if token == "wrong":
                     await expect(page.get_by_text("The token is wrong.")).to_be_visible()
-            await until(lambda: service.acquisition.pipeline.run)
+            await until(lambda: service.acquisition.readout.run)
 
             simulation.plant.fault("io", "mute")
             await expect(flow).to_contain_text(re.compile("No value.*No recent sample"))
@@ -133,7 +124,7 @@ async def test_other_methods_lay_themselves_out_within_a_tablet(tmp_path, mosqui
             ):
                 service.acquisition.command({"command": "start"})
                 await expect(page.locator(".panel")).to_have_count(len(service.rig.stations))
-                for station, runner in service.acquisition.pipeline.runners.items():
+                for station, runner in service.acquisition.readout.stations.items():
                     await show(page, station)
                     await expect(page.locator("main h2").first).to_have_text(station)
                     await expect(page.locator(".chart[data-drawn]")).to_have_count(len(runner.view().charts))

@@ -17,7 +17,7 @@ from tests.support import PATIENCE, ROOT
 BEGINS_WITH = {
     "report.pdf": b"%PDF",
     "report.html": b"<!doctype html",
-    "export.csv": b"\xef\xbb\xbf",
+    "export.csv": b"time [s],",
     "export.xlsx": b"PK",
     "export.parquet": b"PAR1",
     "export.tdms": b"TDSm",

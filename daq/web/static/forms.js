@@ -47,8 +47,8 @@ function control(property, required) {
   return typed(h("input", { required, placeholder, maxlength: property.maxLength, autocomplete: "off" }), String);
 }
 
-/** Asks for the arguments that `given` lacks, and sends the command. `channels` are offered for a channel's name. */
-export function commandDialog(schema, given, { title, confirm, before, channels = [], ...options } = {}) {
+/** The controls for the arguments that `given` lacks. `channels` are offered for a channel's name. */
+export function commandFields(schema, given, channels = []) {
   const offered = h("datalist", { id: "offered" }, channels.map((value) => h("option", { value })));
   const fields = Object.entries(schema.properties ?? {})
     .filter(([name]) => !(name in given))
@@ -61,12 +61,21 @@ export function commandDialog(schema, given, { title, confirm, before, channels 
       if (name === "channel") input.setAttribute("list", offered.id);
       return { name, read, element: field(label, input, prose(resolved.description)) };
     });
+  return {
+    element: [fields.map(({ element }) => element), offered],
+    read: () => Object.fromEntries(fields.map(({ name, read }) => [name, read()])),
+  };
+}
+
+/** Asks for the arguments that `given` lacks, and sends the command. */
+export function commandDialog(schema, given, { title, confirm, before, channels, ...options } = {}) {
+  const fields = commandFields(schema, given, channels);
   const [first, rest] = describeCommand(schema);
   return ask({
     title: title ?? first,
-    body: [rest && h("p.muted", rest), before, fields.map(({ element }) => element), offered],
+    body: [rest && h("p.muted", rest), before, fields.element],
     confirm: confirm ?? words(given.command),
-    act: () => send({ ...Object.fromEntries(fields.map(({ name, read }) => [name, read()])), ...given }),
+    act: () => send({ ...fields.read(), ...given }),
     ...options,
   });
 }

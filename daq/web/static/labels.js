@@ -1,7 +1,8 @@
 // The fields that say what a run is, for starting one and for amending it.
 
-import { field, h } from "./dom.js";
+import { button, field, h } from "./dom.js";
 import { pairs } from "./forms.js";
+import { prose, units, words } from "./format.js";
 
 /** The free fields that the report's first page reads. */
 const USUAL = { client: "Client", report_number: "Report number" };
@@ -17,6 +18,27 @@ export function settingValue(text) {
   } catch {
     return text;
   }
+}
+
+/** Fills in what the last run was given, such as the day's calibration, but only when it is pressed. */
+function lastRunButton(input, last) {
+  const text = settingText(last);
+  return text && text !== input.value && h("div", button(`Last run: ${text}`, () => (input.value = text), "link"));
+}
+
+/** From each setting's `name`, `description` and `value`. `read` gives those that are filled in. */
+export function settingInputs(settings, last = {}) {
+  const inputs = settings.map(({ name, description, value }) => {
+    const [station, ...key] = name.split(".");
+    const input = textInput(settingText(value), { name, maxlength: 2000 });
+    const label = [words(key.join(" ")), h("span.muted", ` (${station})`)];
+    return { name, input, element: h("div", field(label, input, units(prose(description))), lastRunButton(input, last[name])) };
+  });
+  const filled = () => inputs.filter(({ input }) => input.value.trim());
+  return {
+    element: inputs.length > 0 && h(".pair", inputs.map(({ element }) => element)),
+    read: () => Object.fromEntries(filled().map(({ name, input }) => [name, settingValue(input.value.trim())])),
+  };
 }
 
 export const fieldLabel = (name) => (Object.hasOwn(USUAL, name) ? USUAL[name] : name);

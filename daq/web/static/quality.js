@@ -50,14 +50,13 @@ export function boundSign(flags) {
 }
 
 /** By channel, what the stations list under `key` in their summaries, unless it is over. */
-function listedChannels(key, summaries) {
-  const entries = summaries.flatMap((summary) => summary?.data?.[key] ?? []).map((entry) => (entry.channel ? entry : { channel: entry }));
+function listedChannels(key) {
+  const entries = store.layout.scene.stations.map(summaryOf).flatMap((summary) => summary?.data?.[key] ?? []).map((entry) => (entry.channel ? entry : { channel: entry }));
   return new Map(entries.filter((entry) => entry.to == null).map((entry) => [entry.channel, entry]));
 }
 
-const liveSummaries = () => store.layout.scene.stations.map(summaryOf);
-export const doubtedChannels = (summaries = liveSummaries()) => listedChannels("doubted", summaries);
-export const excludedChannels = (summaries = liveSummaries()) => listedChannels("excluded", summaries);
+export const doubtedChannels = () => listedChannels("doubted");
+export const excludedChannels = () => listedChannels("excluded");
 
 const PRIORITIES = ["high", "medium", "low"];
 const STATES = ["unacknowledged", "acknowledged", "returned", "shelved", "suppressed"];
@@ -70,10 +69,11 @@ export function alarms() {
     .sort((a, b) => order(STATES, "state", a, b) || order(PRIORITIES, "priority", a, b) || b.since - a.since);
 }
 
-/** Without the station's name in front, which the alarm's own name already gives. */
+/** Without the station's name in front, which the alarm's own name already gives, unless the sentence needs it. */
 export function messageOf(name, message) {
   const prefix = `${name.split(".")[0]}: `;
-  return units(message.startsWith(prefix) && name.includes(".") ? message.slice(prefix.length) : message);
+  const rest = message.slice(prefix.length);
+  return units(message.startsWith(prefix) && name.includes(".") && !/^[a-z]+ /.test(rest) ? rest : message);
 }
 
 export const standing = (alarm) => STATES.indexOf(alarm.state) < 3;

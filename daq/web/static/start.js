@@ -2,9 +2,9 @@
 
 import { post } from "./api.js";
 import { ask, toast } from "./dialogs.js";
-import { field, h, icon, region } from "./dom.js";
-import { count, prose, units, words } from "./format.js";
-import { labelInputs, settingText, settingValue, textInput } from "./labels.js";
+import { h, icon, region } from "./dom.js";
+import { count, units } from "./format.js";
+import { labelInputs, settingInputs } from "./labels.js";
 import { store } from "./store.js";
 
 const lines = (list) => h("ul.checklist", list.map(({ topic, ok, text }) =>
@@ -25,24 +25,10 @@ function checklist(pick) {
 
 export const reviewChecklist = () => ask({ title: "Before the test", body: checklist(() => true) });
 
-/** Each holds the rig's value at first, and never that of the last specimen. */
-function settingInputs() {
-  const inputs = store.layout.ask.map(({ name, description, value }) => {
-    const [station, ...key] = name.split(".");
-    const input = textInput(settingText(value), { name });
-    return { name, input, element: field([words(key.join(" ")), h("span.muted", ` (${station})`)], input, units(prose(description))) };
-  });
-  const filled = () => inputs.filter(({ input }) => input.value.trim());
-  return {
-    element: inputs.length > 0 && h(".pair", inputs.map(({ element }) => element)),
-    read: () => Object.fromEntries(filled().map(({ name, input }) => [name, settingValue(input.value.trim())])),
-  };
-}
-
 export function startDialog() {
   const when = store.layout.start_when;
   const labels = labelInputs({ operator: store.user.name ?? "" });
-  const settings = settingInputs();
+  const settings = settingInputs(store.layout.ask, store.journal.findLast((entry) => entry.run)?.settings);
   const give = (command) => async () => {
     const reply = await post("api/commands", { command, ...labels.read(), settings: settings.read() });
     if (!reply.warnings) toast(units(reply.text)); // warnings stay under the banner

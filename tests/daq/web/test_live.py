@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from daq.stations import Summary
 from daq.web import live, monitoring
 from daq.web.assets import UPLOT, vendored
 from daq.web.channels import flagged_channels
@@ -126,7 +127,7 @@ async def test_a_client_gets_the_channels_that_it_draws(served):
 
 
 def judged(verdict, **more):
-    return {"verdict": verdict, "status": "", **more}
+    return Summary(title="", verdict=verdict, **more)
 
 
 @pytest.mark.parametrize(
@@ -145,7 +146,7 @@ def judged(verdict, **more):
     ],
 )
 def test_the_worst_verdict_governs(summaries, expected):
-    result = overall(summaries | {"meter": None})
+    result = overall(summaries | {"meter": judged(None)})
     assert (result["verdict"], result["judges"], result["governs"]) == expected
 
 

@@ -33,16 +33,30 @@ export function layers(count, banded) {
     const edge = { stroke: () => colour("muted"), width: 1, dash: [5, 4] };
     between(add(count + 1, mean, edge), add(count, mean, edge), () => colour("muted", 0.12));
   }
+  if (crowded) {
+    // One shading for the extremes of them all: a hundred would hide each other, and be too slow for a tablet.
+    const envelope = (pick, of) => {
+      const read = ({ points }) => {
+        const numbers = points.filter((point) => point.mean != null).map(of);
+        return numbers.length ? pick(...numbers) : null;
+      };
+      return series.push({ read, points: { show: false }, ...unseen }) - 1;
+    };
+    between(envelope(Math.max, (p) => p.high), envelope(Math.min, (p) => p.low), seriesColour(0, 0.12));
+  }
   for (let i = count - 1; i >= 0; i--) {
+    const points = { show: false, filter: alone, size: 4, fill: seriesColour(i) };
+    if (crowded) {
+      add(i, mean, { stroke: seriesColour(i, 0.8), width: 1, points });
+      continue;
+    }
     if (count <= MOST_WITH_U) {
       between(add(i, (p) => p.mean + COVERAGE * p.u, unseen), add(i, (p) => p.mean - COVERAGE * p.u, unseen), seriesColour(i, 0.15));
     }
     // The lowest and the highest sample of each point, so that a peak of one sample shows.
-    const thin = crowded ? unseen : { stroke: seriesColour(i, 0.45), width: 1 };
-    between(add(i, (p) => p.high, thin), add(i, (p) => p.low, thin), seriesColour(i, crowded ? 0.2 : 0.35));
-    const points = { show: false, filter: alone, size: 4, fill: seriesColour(i) };
-    if (crowded) add(i, mean, { stroke: seriesColour(i, 0.8), width: 1, points });
-    else add(i, mean, { stroke: seriesColour(i), width: count > MOST_WITH_U ? 1.5 : 2, dash: seriesDash(i), points });
+    const thin = { stroke: seriesColour(i, 0.45), width: 1 };
+    between(add(i, (p) => p.high, thin), add(i, (p) => p.low, thin), seriesColour(i, 0.35));
+    add(i, mean, { stroke: seriesColour(i), width: count > MOST_WITH_U ? 1.5 : 2, dash: seriesDash(i), points });
   }
   return { series, bands };
 }

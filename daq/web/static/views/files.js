@@ -31,7 +31,7 @@ export function formatButtons(run, kind, only) {
   const formats = store.layout.downloads[kind].filter(({ format }) => !only || only.includes(format));
   const early = kind === "report" && run.stop == null ? "A run has its report once it has stopped." : null;
   return h(".segments", formats.map(({ format, missing }) =>
-    downloadButton(LABELS[format], `${runPath(run.id)}/${kind}.${format}`, { revision: run.revision }, missing ?? early,
+    downloadButton(LABELS[format], `${runPath(run.id)}/${kind}.${format}`, { revision: run.revision ?? 0 }, missing ?? early,
       { "aria-label": `${LABELS[format]} ${kind} of ${run.id}` })));
 }
 

@@ -8,9 +8,9 @@ import { trend, trendGrid } from "../charts/trend.js";
 import { ask } from "../dialogs.js";
 import { h, setText, together } from "../dom.js";
 import { commandDialog } from "../forms.js";
-import { count, duration, fixed, measured, number, unit, words } from "../format.js";
+import { count, duration, fixed, measured, unit, words } from "../format.js";
 import { commandButton } from "../people.js";
-import { abnormal, doubtedChannels, excludedChannels, reading } from "../quality.js";
+import { abnormal, boundSign, doubtedChannels, excludedChannels, reading } from "../quality.js";
 import { byUnit, valuesOf } from "../scene.js";
 import { redraw, store } from "../store.js";
 
@@ -22,7 +22,7 @@ function judged(value, doubted, excluded) {
   const doubt = doubted.get(value.name);
   if (excluded.has(value.name)) return { ...now, level: "excluded", mark: "Excluded", reason: "The operator has excluded it." };
   if (now.level === "missing") return { ...now, mark: "No value" };
-  if (doubt) return { ...now, level: "doubtful", mark: "Doubted", reason: `Doubted from ${duration(doubt.from)}: ${words(doubt.reason).toLowerCase()}.` };
+  if (doubt) return { ...now, level: "doubtful", mark: "Doubted", reason: `Doubted from ${duration(doubt.from)}: ${doubt.meaning ?? doubt.reason}.` };
   return { ...now, mark: abnormal(now) ? "Flagged" : "" };
 }
 
@@ -59,15 +59,21 @@ function cell(line, swatch, point) {
     onpointerenter: () => point(line), onpointerleave: () => point(null), onfocus: () => point(line), onblur: () => point(null),
   }, h("span.label", swatch, value.name), digits, mark);
 
-  function update(now, highest) {
+  function update(now, highest, decimals) {
     const temperature = TEMPERATURES.includes(value.unit);
-    setText(digits, temperature && now.value != null ? fixed(now.value, 1) : number(now.value));
+    setText(digits, now.value == null ? "–" : boundSign(now.flags) + fixed(now.value, temperature ? 1 : decimals));
     setText(mark, highest ? (temperature ? "Hottest" : "Highest") : now.mark);
     Object.assign(element.dataset, { level: now.level, highest });
     element.title = `${value.description}. ${now.reason}`.trim();
   }
 
   return { element, update };
+}
+
+/** Four digits of the largest value, so that the cells can be compared at a glance. */
+function decimalsFor(all) {
+  const largest = Math.max(...all.map((now) => Math.abs(now.value))) || 1;
+  return Math.min(6, 3 - Math.floor(Math.log10(largest)));
 }
 
 /** The channels of a group that share a unit. The hottest is among those that are believed. */
@@ -87,14 +93,15 @@ function sheet(name, lines) {
     const believed = all.filter((now) => now.value != null && !now.mark);
     const top = believed.length > 1 && believed.reduce((a, b) => (b.value > a.value ? b : a));
     hottest = lines[all.indexOf(top)] ?? null;
-    cells.forEach((one, i) => one.update(all[i], all[i] === top));
+    const decimals = decimalsFor(believed.length ? believed : all);
+    cells.forEach((one, i) => one.update(all[i], all[i] === top, decimals));
     const marks = [...new Set(all.map((now) => now.mark))].filter(Boolean).sort();
     const tally = marks.map((mark) => `${mark}: ${all.filter((now) => now.mark === mark).length}`);
     setText(note, [count(lines.length, "channel"), ...tally].join(" · "));
     chart.update();
   }
 
-  return { element: h(".group", chart.element, h("div", note, h(".cells", cells.map((one) => one.element)))), update };
+  return { element: h(".group", { "data-few": lines.length <= MOST_NAMED }, chart.element, h("div", note, h(".cells", cells.map((one) => one.element)))), update };
 }
 
 function linesOf(name, period) {

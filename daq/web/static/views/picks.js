@@ -5,7 +5,7 @@ import { periodBar, present } from "../charts/period.js";
 import { trend, trendGrid } from "../charts/trend.js";
 import { ask } from "../dialogs.js";
 import { button, field, fill, h, region, setText, tick, together } from "../dom.js";
-import { listed, matches, unit } from "../format.js";
+import { count, listed, matches, unit } from "../format.js";
 import { byUnit, valuesOf } from "../scene.js";
 import { redraw } from "../store.js";
 
@@ -81,7 +81,7 @@ function keptCard(period, { name, values: references }, index) {
   const gone = references.filter((reference) => !known.has(reference));
   const line = linesIn(period);
   const trends = byUnit(references.filter((reference) => known.has(reference)).map((reference) => known.get(reference))).map((values) =>
-    trend(period, { title: values.length > 1 ? name : values[0].reference, lines: values.map((value) => line(value, value.reference)) }));
+    trend(period, { title: values.length > 1 ? count(values.length, "value") : values[0].reference, lines: values.map((value) => line(value, value.reference)) }));
   return together(h("section.card.kept",
     h("header.heading", h("h2.text", name), h(".actions", button("Change…", () => edit(period.scene, index)))),
     trendGrid(trends),

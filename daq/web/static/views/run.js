@@ -6,13 +6,14 @@ import { button, h, together } from "../dom.js";
 import { started, units } from "../format.js";
 import { simulatedBadge } from "../header.js";
 import { fieldLabel, settingText } from "../labels.js";
-import { store } from "../store.js";
+import { redraw, store } from "../store.js";
 import { budgetCard, checksCard, figuresCard, plotCards, tableCards, verdict } from "../summary.js";
-import { fetchedView, fetching, runPath, upToDate } from "./fetching.js";
-import { exportDialog, formatButtons } from "./files.js";
+import { fetchedView, fetching, runLink, runPath, upToDate } from "./fetching.js";
+import { downloadButton, exportDialog, formatButtons } from "./files.js";
 import { groupTrends } from "./groups.js";
 import { journalCard } from "./journal.js";
 import { keptTrends } from "./picks.js";
+import { cautions, revisionsCard } from "./revisions.js";
 import { lengthOf } from "./runs.js";
 
 function factsOf({ run, scene }) {
@@ -31,7 +32,8 @@ function headCard(past) {
     h("header.heading", h("h2", `Run ${run.id}`), scene.meta.simulated && !store.layout.scene?.meta.simulated && simulatedBadge(),
       h(".actions",
         h("span.muted", "Report"), formatButtons(run, "report"),
-        h("span.muted", "Data"), formatButtons(run, "export"), button("Options…", () => exportDialog(run)))),
+        h("span.muted", "Data"), formatButtons(run, "export"), button("Options…", () => exportDialog(run)),
+        downloadButton("Pack", `${runPath(run.id)}/pack.zip`, {}, run.hash ? null : "The run is not sealed yet."))),
     overall && h(".result", verdict(overall), h("p.status", units(overall.status), h("span.muted", ` Governed by ${overall.governs}.`))),
     factsOf(past));
 }
@@ -55,7 +57,7 @@ function stationCards(period, name, results) {
   ], trends);
 }
 
-function build(past) {
+function build(past, changed) {
   const period = new Period(past);
   const bar = periodBar(period);
   const kept = keptTrends(period);
@@ -66,11 +68,16 @@ function build(past) {
     groupTrends(period),
     journalCard(() => past.journal, () => past.run, past.left_out),
   ];
-  return together(h(".stack", headCard(past), parts.map((part) => part.element)), parts);
+  return together(h(".stack", cautions(past), headCard(past), revisionsCard(past, changed), parts.map((part) => part.element)), parts);
 }
 
 /** Without `revision`, the newest. */
 export function runView(id, revision) {
   const source = fetching(runPath(id), revision ? { revision } : {}, ({ run }) => upToDate(run));
-  return fetchedView(source, (past) => build(past, source.again));
+  const showNewest = () => {
+    source.again();
+    location.hash = runLink(id);
+    redraw();
+  };
+  return fetchedView(source, (past) => build(past, showNewest));
 }

@@ -42,10 +42,10 @@ function pickBox({ id, closed }) {
 
 function row(run) {
   const fields = Object.entries(run.fields).map(([name, text]) => `${fieldLabel(name)}: ${text}`);
-  const standing = [run.revision > 0 && `Revision ${run.revision}`, run.issued && "Issued"].filter(Boolean).join(" · ");
+  const link = run.revision == null ? runLink(run.id, 0) : runLink(run.id); // only the original can be read
   return [
     pickBox(run),
-    [h("a.name", { href: runLink(run.id) }, run.id), standing && h("small", standing)],
+    [h("a.name", { href: link }, run.id), run.revision > 0 && h("small", `Revision ${run.revision}`)],
     h("span.brief", started(run)),
     lengthOf(run),
     h(".text", run.specimen, h("small.clipped", [run.operator, ...fields].filter(Boolean).join(" · "))),
