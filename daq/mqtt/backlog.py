@@ -1,5 +1,6 @@
-"""What the broker is still owed, as stretches of the recording. It outlives a restart in `forward.json`."""
+"""What a broker is still owed, as stretches of the recording. A file in its folder outlives a restart."""
 
+import asyncio
 import json
 import logging
 import threading
@@ -9,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from daq.recording.manifest import write_whole
+from daq.recording.disk import write_whole
 from daq.rig import Rig
 from drivers.clock import SECOND
 
@@ -24,13 +25,20 @@ class Debt:
     since: int
     """All from here on is owed too."""
 
+    @property
+    def earliest(self) -> int:
+        return min([self.since, *(start for start, _ in self.stretches)])
+
 
 class Backlog:
     """What a broker has acknowledged counts as delivered only once that broker has lived on for `resend`."""
 
-    def __init__(self, folder: Path, rig: Rig, now: int) -> None:
+    def __init__(self, folder: Path, rig: Rig, now: int, file: str = "forward.json") -> None:
         self.stretches: list[Stretch] = []
-        self._path, self._resend = folder / "forward.json", rig.mqtt.resend
+        self._path = folder / file
+        self._resend = rig.mqtt.resend
+        self._owed_anew = now
+        """The earliest time that has been owed since `oldest` was last asked."""
         self._owner = {"rig": rig.name, "simulated": rig.simulated}
         self._recent: deque[tuple[float, Debt]] = deque()
         self._saved: Debt | None = None
@@ -54,15 +62,24 @@ class Backlog:
     def owe(self, start: int, stop: int) -> None:
         if start > stop:
             return
-        if self.stretches and (start <= self.stretches[-1][1] + 1 or len(self.stretches) >= MOST_STRETCHES):
-            before = self.stretches.pop()  # joining stretches costs only duplicates
-            start, stop = min(start, before[0]), max(stop, before[1])
-        self.stretches.append((start, stop))
+        self._owed_anew = min(self._owed_anew, start)
+        joined: list[Stretch] = []
+        for begin, end in sorted([*self.stretches, (start, stop)]):
+            if joined and (begin <= joined[-1][1] + 1 or len(joined) >= MOST_STRETCHES):  # joining costs duplicates
+                joined[-1] = (joined[-1][0], max(end, joined[-1][1]))
+            else:
+                joined.append((begin, end))
+        self.stretches = joined
+
+    def oldest(self) -> Stretch:
+        """The stretch to send next."""
+        self._owed_anew = self.stretches[0][1] + 1
+        return self.stretches[0]
 
     def paid(self, until: int) -> None:
-        """The oldest stretch has been sent up to here."""
-        stop = self.stretches[0][1]
-        self.stretches[:1] = [(until + 1, stop)] if until < stop else []
+        """The stretch from `oldest` has been sent up to here. That does not count if it was owed anew meanwhile."""
+        if self._owed_anew > until:
+            self.stretches = [(max(start, until + 1), stop) for start, stop in self.stretches if stop > until]
 
     def review(self, unconfirmed: int, heard: float) -> None:
         """`heard` is when the broker last answered, on the monotonic clock."""
@@ -75,13 +92,20 @@ class Backlog:
         self.settled = Debt(tuple(self.stretches), unconfirmed)
 
     def distrust(self) -> None:
-        """The connection broke."""
+        """Forgets what the broker has acknowledged lately, as when the connection breaks."""
         self._recent.clear()
+        self._owed_anew = min(self._owed_anew, self.settled.earliest)
         self.stretches = list(self.settled.stretches)
 
     def save(self) -> None:
-        """Blocks. An older file costs only duplicates, so a failing disk is left to the recorder to report."""
+        """Writes the settled debt, and blocks. An older file costs only duplicates, so a failure passes in silence."""
         with self._saving, suppress(OSError):
             if (debt := self.settled) != self._saved:
                 write_whole(self._path, json.dumps({"owner": self._owner, **vars(debt)}))
                 self._saved = debt
+
+    async def keep_saving(self) -> None:
+        """Saves until cancelled, in a thread, so that a slow disk delays no message."""
+        while True:
+            await asyncio.sleep(2)
+            await asyncio.to_thread(self.save)

@@ -1,7 +1,5 @@
 """The output that every rig has: frames, alarms and events under `fluedaq/<rig>/`."""
 
-import asyncio
-
 from daq.mqtt.publisher import Publisher
 from daq.outputs.base import Context, Output
 from daq.rig.mqtt import MqttSettings
@@ -11,8 +9,3 @@ class Frames(Publisher, Output):
     def __init__(self, settings: MqttSettings, context: Context) -> None:
         Output.__init__(self, settings, context)
         Publisher.__init__(self, context.acquisition, context.broker_url, context.recorder)
-
-    async def run(self) -> None:
-        async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self.keep_saving())
-            await Publisher.run(self)

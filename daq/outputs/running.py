@@ -9,14 +9,22 @@ from typing import Any
 import orjson
 
 from daq.acquisition import Acquisition, Job
-from daq.mqtt.connection import link_factory
+from daq.mqtt.connection import Connector
 from daq.outputs.base import Context, Output
 from daq.outputs.frames import Frames
+from daq.outputs.plain import Plain
+from daq.outputs.sparkplug.node import EdgeNode
 from daq.recording.recorder import Recorder
 from daq.rig import Rig
+from daq.rig.problems import Problems
+from drivers.errors import InputError
+from drivers.plugins import load_plugin
 from drivers.settings import Settings
 
 log = logging.getLogger(__name__)
+BUILT_IN: dict[str, type[Output]] = {"mqtt": Frames, "plain": Plain, "sparkplug": EdgeNode}
+TAKEN = (*BUILT_IN, "recording", "rig", "web", "pipeline", "clock")
+"""Names of the service's own parts."""
 Supervisor = Callable[[Mapping[str, Job], Acquisition], AbstractAsyncContextManager[None]]
 
 
@@ -31,24 +39,52 @@ async def running_outputs(
         for name, (kind, settings) in _wanted(acquisition.rig).items():
             output = kind(settings, context)
             stack.callback(_close, name, output)
-            acquisition.listeners.append(output)
-            stack.callback(acquisition.listeners.remove, output)
+            stack.enter_context(acquisition.heard_by(output))
             acquisition.health_of[name] = partial(_health, output)
             if name != "mqtt":  # clients count on that entry, also in the middle of a reload
                 stack.callback(acquisition.health_of.pop, name, None)
             jobs[name] = output.run
+        for name in BUILT_IN.keys() - jobs.keys():  # an alarm outlives a restart, and nothing else would clear it
+            acquisition.condition(name, False, "The rig no longer has this output.")
         async with supervised(jobs, acquisition):
             yield
 
 
 def check_outputs(rig: Rig) -> None:
     """Raises `InputError` for a table, secret or certificate that would stop the outputs. Connects to nothing."""
+    check_tables(rig)
+    Connector(rig.mqtt, rig.mqtt.url or "", rig.folder)
+
+
+def check_tables(rig: Rig) -> None:
+    """Raises `InputError` for an `[outputs.NAME]` that is wrong, or whose package is not installed."""
     _wanted(rig)
-    link_factory(rig, rig.mqtt.url or "")
 
 
 def _wanted(rig: Rig) -> dict[str, tuple[type[Output], Settings]]:
-    return {"mqtt": (Frames, rig.mqtt)}
+    """By name, each output's class and settings."""
+    tables = {"mqtt": rig.mqtt, "plain": rig.mqtt if rig.mqtt.plain else None, "sparkplug": rig.sparkplug}
+    wanted: dict[str, tuple[type[Output], Settings]] = {}
+    for name, settings in tables.items():
+        if settings:
+            wanted[name] = (BUILT_IN[name], settings)
+    problems = Problems(str(rig.file or ""))
+    for name, table in rig.outputs.items():
+        with problems.at(f"outputs.{name}"):
+            kind = _plugin(name)
+            if valid := problems.validate(kind.settings_model, table, f"outputs.{name}"):
+                wanted[name] = (kind, valid)
+    problems.check()
+    return wanted
+
+
+def _plugin(name: str) -> type[Output]:
+    if name in TAKEN:
+        raise InputError("that is the name of a part of the service. [outputs] is for the outputs of other packages.")
+    kind = load_plugin("outputs", name)
+    if not isinstance(kind, type) or not issubclass(kind, Output):
+        raise InputError(f"the entry point {name!r} is not a subclass of daq.outputs.Output.")
+    return kind
 
 
 def _health(output: Output) -> dict[str, Any]:

@@ -29,6 +29,11 @@ class MqttSettings(Settings):
     """The client certificate's key, without a passphrase."""
     commands: bool = False
     """Whether to carry out commands from the topic `commands`. Whoever may publish there can stop a run."""
+    plain: bool = False
+    """Whether to publish each station's values as bare numbers too, one to a topic."""
+    read_back: bool = True
+    """Where the protocol cannot tell of a refusal, whether to check that our own messages come back. Switch it off
+    for a login that may only write."""
     backfill_rate: Rate = Field(default=written("500 Hz"), ge=1, le=10_000)
     """Held-back messages a second after an outage, on top of the live ones."""
     resend: Duration = Field(default=written("5 s"), le=3600)

@@ -10,8 +10,9 @@ import pytest
 import trustme
 
 from daq.mqtt import broker, publisher
-from daq.mqtt.connection import Link, connected
+from daq.mqtt.connection import Connector, Session
 from daq.rig import parse_rig
+from daq.rig.mqtt import MqttSettings
 from daq.rig.network import free_port
 from daq.service import Service
 from drivers.errors import InputError
@@ -208,10 +209,10 @@ async def test_commands_are_off_unless_enabled(tmp_path, mosquitto):
 
 
 async def test_a_dropped_connection_lets_go_of_what_the_broker_never_acknowledged(mosquitto):
+    connector = Connector(MqttSettings(url=mosquitto.url), mosquitto.url, mosquitto.folder)
     payload = bytes(1000)
     holders = sys.getrefcount(payload)
-    async with connected(Link("127.0.0.1", mosquitto.port)) as link:
-        link.on_acknowledged(lambda _: None)
+    async with connector.connected(Session("test")) as link:
         mosquitto.kill()
         link.send(f"{ROOT}/events", payload, False)
         assert sys.getrefcount(payload) > holders

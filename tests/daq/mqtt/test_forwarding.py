@@ -13,12 +13,13 @@ from daq.acquisition import Acquisition
 from daq.mqtt import outbox, publisher
 from daq.mqtt.backlog import MOST_STRETCHES, Backlog
 from daq.mqtt.commands import PER_SECOND, Commands
-from daq.recording import Recording, record
+from daq.recording import record
 from daq.recording.held_back import held_back
 from daq.rig import parse_rig
 from daq.service import Service
 from drivers.clock import Clock
 from simulators import Simulation
+from tests.brokers import received, recorded
 from tests.recordings import START, ServiceProcess, at, by_source, duct, duct_service, health, joined, pointed, samples
 from tests.support import need, subscribed, until
 
@@ -28,16 +29,6 @@ ROOT = "fluedaq/duct"
 @pytest.fixture(autouse=True)
 def posix():
     need(hasattr(signal, "SIGSTOP"), "POSIX signals")
-
-
-def recorded(folder, stop=None):
-    frames = by_source(Recording(folder).frames(stop=stop)).values()
-    return {(f["source"], f["boot"], f["seq"]): f for source in frames for f in source}
-
-
-def received(heard):
-    frames = (frame for topic, said in heard.items() if "/stations/" in topic or "/devices/" in topic for frame in said)
-    return {(frame["source"], frame["boot"], frame["seq"]): frame for frame in frames}
 
 
 @asynccontextmanager
@@ -130,7 +121,7 @@ async def test_live_frames_go_first_and_the_rest_is_paced(tmp_path, mosquitto):
 
         async with subscribed(mosquitto.url) as heard:
             began = time.monotonic()
-            async with Service(rig):
+            async with Service(rig, Clock()):
                 await until(lambda: f"{ROOT}/stations/flow" in heard)
                 assert not received(heard).keys() >= owed.keys()
                 await until(lambda: received(heard).keys() >= owed.keys())

@@ -1,0 +1,1 @@
+"""An edge node that follows Sparkplug 3.0."""
