@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 import subprocess
 import sys
 from contextlib import asynccontextmanager
@@ -10,7 +11,10 @@ import aiohttp
 import numpy as np
 import pytest
 
-from daq.pipeline import Results
+from daq.pipeline import Pipeline, Results
+from daq.recording.disk import write_whole
+from daq.recording.manifest import read_run
+from daq.recording.recorder import Recorder
 from daq.rig import parse_rig
 from daq.rig.network import free_port
 from daq.service import Service
@@ -111,6 +115,36 @@ def series(blocks, source, name):
     return np.concatenate([block.values[block.names.index(name)] for block in blocks if block.source == source])
 
 
+def scan_times(recording, start=None, stop=None):
+    """When the device `io` was read, in seconds."""
+    return np.concatenate([block.time for block in recording.raw(start, stop) if block.device == "io"]) / SECOND
+
+
+def gaps_in(events):
+    """From and to, in seconds."""
+    gaps = [event.data for event in events if event.kind == "gap"]
+    return [(gap["from"], gap["from"] + gap["seconds"]) for gap in gaps]
+
+
+class Feeder:
+    """A recorder that is given a batch for each second of the duct's samples."""
+
+    def __init__(self, folder, rig):
+        self.pipeline = Pipeline(rig, START, "boot")
+        self.recorder = Recorder(folder, self.pipeline, None)
+
+    def feed(self, start, stop, command=None):
+        if command:
+            self.pipeline.command({"command": command}, at(start))
+            self.recorder.command({"command": command}, at(start))
+        for second in range(start, stop):
+            for block in samples(second, second + 1):
+                self.recorder.raw(block)
+                self.pipeline.feed(block)
+            self.recorder.results(self.pipeline.advance(at(second + 1) - 1))
+            self.recorder.flush()
+
+
 def pointed(simulation, folder, mqtt, port=0, **recording):
     """The text of a simulation's rig. `mqtt` is that table, or None for the embedded broker."""
     web = {"listen": f"127.0.0.1:{port}"}
@@ -131,28 +165,78 @@ def health(service, part):
     return service.acquisition.health_of[part]()
 
 
+WITH_ANOTHER_CLOCK = """
+import pathlib, sys, time
+true, offset = time.time_ns, pathlib.Path(sys.argv.pop(1))
+time.time_ns = lambda: true() + round(float(offset.read_text()) * 1e9)
+from daq.cli import main
+main()
+"""
+
+
 class ServiceProcess:
     """`fluedaq run`, which may be started again and again on the same folder."""
 
     def __init__(self, simulation, home, mqtt, **recording):
         port = free_port()
-        self.rig, self.folder, self.url = home / "rig.toml", home / "data", f"http://127.0.0.1:{port}"
-        self.rig.write_text(pointed(simulation, self.folder, mqtt, port, **recording))
+        self.rig = home / "rig.toml"
+        self.folder = home / "data"
+        self.url = f"http://127.0.0.1:{port}"
+        self.rig.write_text(pointed(simulation, recording.pop("folder", self.folder), mqtt, port, **recording))
         self.process = None
+        self.program = FLUEDAQ
 
     async def __aenter__(self):
         return self
 
     async def __aexit__(self, *_):
+        self.kill()
+
+    def kill(self):
         if self.process and self.process.poll() is None:
             self.process.kill()
             self.process.communicate()
 
-    async def start(self):
-        command = [*FLUEDAQ, "run", str(self.rig)]
-        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    def set_clock(self, ahead):
+        """Put the PC's clock so many seconds ahead, as only this service sees it. Call it before `start`, too."""
+        offset = self.rig.with_name("clock")
+        write_whole(offset, str(ahead))
+        self.program = [sys.executable, "-c", WITH_ANOTHER_CLOCK, str(offset)]
+
+    async def start(self, *arguments, **options):
+        command = [*self.program, "run", str(self.rig), *map(str, arguments)]
+        notes = dict.fromkeys(("XDG_STATE_HOME", "LOCALAPPDATA"), str(self.rig.parent))
+        usual = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "env": os.environ | notes}
+        self.process = subprocess.Popen(command, text=True, **usual | options)
         await until(lambda: self.process.poll() is not None or self.state())
         assert self.process.poll() is None, self.process.communicate()[0]
+
+    async def alarm(self, name, active=True):
+        """Wait for `service.<name>` to be active, or not to be, and give its message."""
+        state = await self.wait(lambda state: state["alarms"][f"service.{name}"]["active"] == active)
+        return state["alarms"][f"service.{name}"]["message"]
+
+    async def record_for(self, seconds):
+        """Wait until so much more is on the disk."""
+        since = (await self.wait(lambda state: state["frames"]["io"]))["time"]
+        await self.wait(lambda state: state["service"]["recording"]["written"] > since + seconds)
+
+    async def start_run(self):
+        """Gives the run's id, once its manifest is written."""
+        await until(lambda: self._takes("start"))
+        id = (await self.state())["run"]["id"]
+        await until(lambda: list(self.rig.parent.rglob(f"{id}.json")))
+        return id
+
+    async def seal_run(self):
+        """Stop the open run, and give it once it is sealed."""
+        id = (await self.state())["run"]["id"]
+        assert await self._takes("stop")
+        await until(lambda: read_run(self.folder, id).hash)
+        return read_run(self.folder, id)
+
+    async def _takes(self, command):
+        return (await self.command(command))["ok"]
 
     async def stop(self, number):
         """Send a signal. Gives the exit status and the output."""

@@ -8,14 +8,18 @@ from typing import Annotated, Any
 
 import typer
 
+from daq.archive import newest_runs, open_recording, packed_from, revised, verify_run
 from daq.cli.remote import printable
 from daq.recording import Recording, RunInfo
-from daq.recording.manifest import readable_runs, run_ids
+from daq.recording.listing import run_ids
 from drivers.clock import SECOND
 from drivers.errors import InputError
 
 PATIENCE = 120  # seconds
-Folder = Annotated[Path, typer.Argument(help="The recording's folder.")]
+SHORTEST_HASH = 12
+Folder = Annotated[Path, typer.Argument(help="The recording's folder, or a pack.")]
+Listed = tuple[RunInfo, int | None]
+"""A run, and the number of its newest revision; None if its amendments are broken."""
 
 
 def runs(
@@ -23,46 +27,44 @@ def runs(
     as_json: Annotated[bool, typer.Option("--json", help="For programs: with fields, files and results.")] = False,
 ) -> None:
     """List the runs of a recording."""
-    recording, found = Recording(folder), readable_runs(folder)
+    recording = open_recording(folder)
+    found = newest_runs(recording)
     if as_json:
-        print(json.dumps([_payload(run) for run in found], indent=1))
+        print(json.dumps([_payload(*listed) for listed in found], indent=1))
     elif found:
         _print_table(found)
-    for id in sorted({*run_ids(folder)} - {run.id for run in found}):
+    for id in sorted({*run_ids(recording.folder)} - {run.id for run, _ in found}):
         recording.run(id)  # says why it cannot be read
     if not found and not as_json:
         print(f"{folder} has no runs yet. `fluedaq ctl start` starts one.")
 
 
-def _print_table(found: list[RunInfo]) -> None:
-    rows = [("Run", "Started", "Length", "Seal", "Operator", "Specimen"), *map(_row, found)]
+def _print_table(found: list[Listed]) -> None:
+    rows = [("Run", "Started", "Length", "Seal", "Revision", "Operator", "Specimen")]
+    rows += [_row(*listed) for listed in found]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
 
 
-def _row(run: RunInfo) -> tuple[str, ...]:
+def _row(run: RunInfo, revision: int | None) -> tuple[str, str, str, str, str, str, str]:
     started = datetime.fromtimestamp(run.start // SECOND, UTC).astimezone().strftime("%Y-%m-%d %H:%M:%S %z")
-    seconds = round(((run.stop or run.start) - run.start) / SECOND)
-    length = "open" if run.stop is None else f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-    return run.id, started, length, (run.hash or "-")[:12], printable(run.operator), printable(run.specimen)
+    length = "open" if run.stop is None else _duration(run.stop - run.start)
+    seal = (run.hash or "-")[:SHORTEST_HASH]
+    number = "broken" if revision is None else str(revision)
+    return run.id, started, length, seal, number, printable(run.operator), printable(run.specimen)
 
 
-def _payload(run: RunInfo) -> dict[str, Any]:
+def _duration(microseconds: int) -> str:
+    minutes, seconds = divmod(round(microseconds / SECOND), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours}:{minutes:02}:{seconds:02}"
+
+
+def _payload(run: RunInfo, revision: int | None) -> dict[str, Any]:
     times = {"start": run.start / SECOND, "stop": run.stop and run.stop / SECOND}
     rest = {key: getattr(run, key) for key in ("specimen", "operator", "fields", "hash", "files", "results")}
-    return {"id": run.id, **times, **rest}
-
-
-def _once_sealed(recording: Recording, id: str) -> RunInfo:
-    """Straight after `ctl stop`, waits for the service to seal the run."""
-    end = None
-    for _ in range(PATIENCE):
-        run, before = recording.run(id), end
-        if run.hash or run.files or run.stop is None or (end := recording.span()[1]) == before:
-            break
-        time.sleep(1)
-    return run
+    return {"id": run.id, **times, **rest, "revision": revision}
 
 
 def verify(
@@ -70,11 +72,13 @@ def verify(
     run: Annotated[str | None, typer.Option(help="A run's id, or `last`. By default every closed run.")] = None,
     hash: Annotated[str | None, typer.Option(help="The seal that it must have, as a report prints it.")] = None,
 ) -> None:
-    """Check that runs are exactly as they were sealed. Exits with 1 if one is not."""
-    recording, wanted = Recording(folder), (hash or "").strip().lower()
-    if hash is not None and (not run or len(wanted) < 12):
-        raise InputError("--hash needs --run, and at least the first 12 characters of the seal.")
-    if not (ids := [recording.run(run).id] if run else run_ids(folder)):
+    """Check that runs are whole, and exactly as they were sealed. Exits with 1 if one is not."""
+    recording = open_recording(folder)
+    wanted = (hash or "").strip().lower()
+    if hash is not None and (not run or len(wanted) < SHORTEST_HASH):
+        raise InputError(f"--hash needs --run, and at least the first {SHORTEST_HASH} characters of the seal.")
+    ids = [recording.run(run).id] if run else run_ids(recording.folder)
+    if not ids:
         raise InputError(f"{folder} has no runs to verify.")
     failed = False
     for id in ids:
@@ -83,11 +87,52 @@ def verify(
             if not run and not info.closed and not info.files:
                 print(f"{id}: not closed yet.")
                 continue
-            problems = recording.verify(id)
-            if info.hash and not info.hash.startswith(wanted):
-                problems.append(f"its seal is {info.hash}, and not the one given")
+            problems = verify_run(recording, id)
+            problems += _other_seal(recording, info, wanted)
+            lines = [] if problems else _intact(recording, info)
         except InputError as error:
             problems = [str(error).rstrip(".")]
-        failed |= bool(problems)
-        print(printable(f"{id}: FAILED: {'; '.join(problems)}." if problems else f"{id}: intact, {info.hash}"))
+        if problems:
+            failed = True
+            lines = [f"{id}: FAILED: {'; '.join(problems)}."]
+        for line in lines:
+            print(printable(line))
     raise typer.Exit(int(failed))
+
+
+def _once_sealed(recording: Recording, id: str) -> RunInfo:
+    """Straight after `ctl stop`, waits for the service to seal the run."""
+    end = None
+    for _ in range(PATIENCE):
+        run = recording.run(id)
+        if run.hash or run.files or run.stop is None:
+            break
+        before = end
+        end = recording.span()[1]
+        if end == before:  # no service is recording
+            break
+        time.sleep(1)
+    return run
+
+
+def _other_seal(recording: Recording, run: RunInfo, wanted: str) -> list[str]:
+    """A clause, if neither the run's seal nor that of any of its revisions begins as `wanted` does."""
+    if not run.hash or run.hash.startswith(wanted):
+        return []
+    if any(entry.hash.startswith(wanted) for entry in revised(recording, run.id).history):
+        return []
+    if (packed_from(recording.folder, run.id) or "").startswith(wanted):
+        return [f"it was packed from the run with that seal, but a pack has a seal of its own, which is {run.hash}"]
+    return [f"its seal is {run.hash}, and not the one given"]
+
+
+def _intact(recording: Recording, run: RunInfo) -> list[str]:
+    """What to say of a run that verifies. A gap that it states is no fault, but is not passed over either."""
+    line = f"{run.id}: intact, {run.hash}"
+    if number := revised(recording, run.id).newest:
+        line += f", revision {number}"
+    if original := packed_from(recording.folder, run.id):
+        line += f"; packed from the run sealed as {original}"
+    events = recording.of_run(run.id).events(run.start + 1, run.closed)
+    gaps = [event for event in events if event.kind == "gap" and event.source is None]
+    return [line, *(f"  Gap until {_duration(gap.time - run.start)}: {gap.text}" for gap in gaps)]

@@ -3,7 +3,9 @@
 from pathlib import Path
 
 from daq.pipeline import Event, Results
+from daq.recording.disk import reason_of
 from daq.recording.listing import from_time, list_segments
+from daq.recording.timeline import outlines, refuse_changed, refuse_overlap
 from drivers.clock import SECOND
 from drivers.errors import InputError
 
@@ -28,14 +30,16 @@ def held_back(folder: Path, start: int, stop: int) -> tuple[Results, int]:
             if segment.start > stop:
                 break
             if (end := min(stop, segment.end())) >= start:
+                refuse_changed(outlines(folder), [segment])
+                refuse_overlap(segments, later[index : index + 2], start)
                 reached, frames = next(segment.frames(start, end, "batch", size=PIECE), (end, []))
                 alarms = segment.alarms(start, reached, "batch")
                 events = segment.events(start, reached, "batch")
                 return Results(frames, alarms, events), reached
-        except InputError:
+        except InputError as error:
             end = min([stop, *(following.start for following in later[index + 1 :])])
             if end >= start:
-                return _lost(start, end, f"{segment.name} cannot be read")
+                return _lost(start, end, reason_of(error))
     return Results(), stop
 
 

@@ -34,7 +34,7 @@ class Recorder(Listener):
         self.folder = folder
         self._pipeline = pipeline
         self._settings = pipeline.rig.recording
-        self._boot = _boot_of(pipeline)
+        self._boot = boot_of(pipeline, pipeline.now + 1)
         self._housekeeping = Housekeeping(folder, pipeline.rig, _lead_in(pipeline))
         hand_over(folder, pipeline, self._housekeeping)
         self._housekeeping.start()
@@ -151,12 +151,12 @@ class Recorder(Listener):
         self._file = file_name(pipeline.now, pipeline.boot)
 
 
-def _boot_of(pipeline: Pipeline) -> Boot:
+def boot_of(pipeline: Pipeline, start: int) -> Boot:
     rig = pipeline.rig
     units = {}
     for device, channels in rig.sources.items():
         units[device] = {channel.name: channel.raw_unit.name for channel in channels}
-    return Boot(pipeline.boot, pipeline.now + 1, rig.text, __version__, describe(pipeline), units)
+    return Boot(pipeline.boot, start, rig.text, __version__, describe(pipeline), units)
 
 
 def _lead_in(pipeline: Pipeline) -> int:

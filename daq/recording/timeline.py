@@ -7,7 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from daq.recording.disk import Signature, signature
-from daq.recording.format import in_words
+from daq.recording.format import in_words, parse_name
 from daq.recording.listing import from_time, run_ids
 from daq.recording.manifest import RunInfo, manifest_path, read_run
 from daq.recording.run_files import require_as_sealed
@@ -47,7 +47,7 @@ def refuse_overlap(segments: Sequence[Segment], wanted: Sequence[Segment], start
             end = segment.end()
         except InputError:  # if it is wanted, reading it says why
             continue
-        if reaching and segment.start < reached:
+        if reaching and _recorded_since(segment) < reached:
             raise InputError(
                 f"{segment.path.parent} holds two recordings of {in_words(segment.start)}: {reaching.name} and "
                 f"{segment.name}. Read a run, with --run, or move one of them away."
@@ -55,6 +55,14 @@ def refuse_overlap(segments: Sequence[Segment], wanted: Sequence[Segment], start
         if end > reached:
             reaching = segment
             reached = end
+
+
+def _recorded_since(segment: Segment) -> int:
+    """A file's start, or that of the file before it if that one is gone: no other may stand in its place."""
+    previous = segment.head.previous
+    if previous and (parsed := parse_name(previous)) and not segment.path.with_name(previous).exists():
+        return parsed[0]
+    return segment.start
 
 
 def refuse_changed(runs: Sequence[RunInfo], wanted: Sequence[Segment]) -> None:

@@ -46,10 +46,10 @@ class ClockWatch:
     async def run(self) -> None:
         while True:
             if not self._acquisition.restarting:
-                await self._look()
+                await self.look()
             await asyncio.sleep(LOOK_EVERY)
 
-    async def _look(self) -> None:
+    async def look(self) -> None:
         clock = self._clock
         error = clock.error()
         testing = is_testing(self._acquisition)

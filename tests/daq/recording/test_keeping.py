@@ -10,13 +10,12 @@ from contextlib import closing
 
 import pytest
 
-from daq.pipeline import Pipeline, checkpoint
+from daq.pipeline import checkpoint
 from daq.recording import Recording, record, replay, writer
 from daq.recording.held_back import held_back
 from daq.recording.lock import claimed
-from daq.recording.recorder import Recorder
 from drivers.errors import InputError
-from tests.recordings import START, at, by_source, commands, deletes_open_files, duct, joined, samples, series
+from tests.recordings import START, Feeder, at, by_source, commands, deletes_open_files, duct, joined, samples, series
 from tests.support import until
 
 RUN = commands((45, "start", {"specimen": "A"}), (55, "stop"))
@@ -136,25 +135,6 @@ def test_a_second_service_and_an_unusable_folder_are_refused(tmp_path):
         pass
     with claimed(tmp_path):
         pass
-
-
-class Feeder:
-    """A recorder that is given a batch for each second of the duct's samples."""
-
-    def __init__(self, folder, rig):
-        self.pipeline = Pipeline(rig, START, "boot")
-        self.recorder = Recorder(folder, self.pipeline, None)
-
-    def feed(self, start, stop, command=None):
-        if command:
-            self.pipeline.command({"command": command}, at(start))
-            self.recorder.command({"command": command}, at(start))
-        for second in range(start, stop):
-            for block in samples(second, second + 1):
-                self.recorder.raw(block)
-                self.pipeline.feed(block)
-            self.recorder.results(self.pipeline.advance(at(second + 1) - 1))
-            self.recorder.flush()
 
 
 async def test_a_disk_that_hangs_costs_bounded_memory_and_leaves_a_marked_gap(tmp_path, monkeypatch):

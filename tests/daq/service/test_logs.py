@@ -38,3 +38,15 @@ def test_a_blocked_stream_does_not_block_the_caller():
     free.set()
     handler.close()
     assert "held" in stream.getvalue()
+
+
+def test_a_log_file_is_rotated_and_only_so_many_are_kept(tmp_path, monkeypatch):
+    monkeypatch.setattr(logs, "FILE_SIZE", 10)
+    file = logs.LogFile(tmp_path / "rig.log")
+
+    for number in range(16):
+        file.write(f"line {number:02}\n")
+
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["rig.log", *(f"rig.log.{n}" for n in range(1, 6))]
+    assert (tmp_path / "rig.log").read_text() == "line 14\nline 15\n"
+    assert (tmp_path / "rig.log.5").read_text() == "line 04\nline 05\n"
