@@ -4,7 +4,7 @@ Flows and densities are natural logarithms here, so that differences are relativ
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 from daq.methods.flow.trends import beyond_fan, weight
@@ -32,6 +32,8 @@ class Means:
     a: float
     b: float
     density: float
+    density_ratio: float
+    """The first probe's over the second's, which only a faulty thermocouple moves far."""
     variance: float = 1.0
     """As a share of one reading's."""
 
@@ -43,15 +45,16 @@ class Moves:
     means: list[Means] = field(default_factory=list)
     count: int = 0
 
-    def add(self, a: float, b: float, density: float, seconds: float) -> None:
+    def add(self, reading: Means, seconds: float) -> None:
         self.count += 1
         if not self.means:
-            self.means = [Means(a, b, density) for _ in TIME_CONSTANTS]
+            self.means = [replace(reading) for _ in TIME_CONSTANTS]
         for mean, time_constant in zip(self.means, TIME_CONSTANTS, strict=True):
             share = max(1 / self.count, weight(seconds, time_constant))
-            mean.a += (a - mean.a) * share
-            mean.b += (b - mean.b) * share
-            mean.density += (density - mean.density) * share
+            mean.a += (reading.a - mean.a) * share
+            mean.b += (reading.b - mean.b) * share
+            mean.density += (reading.density - mean.density) * share
+            mean.density_ratio += (reading.density_ratio - mean.density_ratio) * share
             mean.variance = mean.variance * (1 - share) ** 2 + share**2
 
     def find(self, scatter: float, stirring: bool) -> Move | None:
@@ -65,7 +68,8 @@ class Moves:
             density = now.density - then.density
             noise = math.hypot(scatter * math.sqrt(now.variance + then.variance), WANDER)
             if stirring and abs(a - b) > CLEAR * noise:
-                probe = _mover(a, b, density)
+                by_temperature = (now.density_ratio - then.density_ratio) / (a - b) > 1  # it then makes half or more
+                probe = _cooled(a, b) if by_temperature else _mover(a, b, density)
                 if probe is not None:
                     return self._restart(now, probe, a - b)
                 if abs(a - b) > UNMISTAKABLE * noise:
@@ -77,7 +81,7 @@ class Moves:
         return None
 
     def _restart(self, now: Means, probe: int | None = None, change: float = 0.0) -> Move:
-        self.means = [Means(now.a, now.b, now.density, now.variance) for _ in TIME_CONSTANTS]
+        self.means = [replace(now) for _ in TIME_CONSTANTS]
         self.count = round(1 / now.variance)
         return Move(probe, change, now.a - now.b)
 
@@ -90,16 +94,22 @@ def _fan_has_moved(a: float, b: float, density: float, least: float) -> bool:
 
 def _mover(a: float, b: float, density: float) -> int | None:
     tolerance = HELD * abs(a - b)
-    a_held = abs(beyond_fan(a, density)) < tolerance
-    b_held = abs(beyond_fan(b, density)) < tolerance
-    if a_held != b_held:
-        return 1 if a_held else 0
+    misses = [abs(beyond_fan(change, density)) for change in (a, b)]
+    if min(misses) < tolerance and max(misses) > 2 * tolerance:
+        return misses.index(max(misses))
     # The fire may explain either. But soot and leaks make a probe read low, so it is enough that the higher
     # one did just what a fan does.
     higher = max(a, b)
     lower = min(a, b)
     kept_mass_flow = abs(higher) < tolerance
-    kept_volume_flow = abs(higher - density) < tolerance <= abs(lower)
+    kept_volume_flow = abs(higher - density) < tolerance and abs(lower) > 2 * tolerance
     if kept_mass_flow or kept_volume_flow:
         return 0 if a < b else 1
+    return None
+
+
+def _cooled(a: float, b: float) -> int | None:
+    """A thermocouple that reads too cold makes its probe's mass flow rise. The density is then no guide to the fan."""
+    if abs(min(a, b)) < HELD * abs(a - b):
+        return 0 if a > b else 1
     return None

@@ -25,6 +25,7 @@ class Reading(NamedTuple):
     velocity: float
     mass_flow: float
     dp: float
+    kelvin: float
     flags: int
 
     @property
@@ -61,7 +62,8 @@ class PairState:
 
 def readings(flow: ProbeFlow) -> Iterator[Reading]:
     velocity = flow.velocity
-    return map(Reading, velocity.nominal.tolist(), flow.mass_flow.nominal.tolist(), flow.dp, velocity.flags.tolist())
+    flows = flow.mass_flow.nominal.tolist()
+    return map(Reading, velocity.nominal.tolist(), flows, flow.dp, flow.kelvin, velocity.flags.tolist())
 
 
 class Pair:
@@ -99,10 +101,7 @@ class Pair:
         evidence = self._state.evidence
         rules = self._rules
         ratio.add(a.velocity, b.velocity, rules, evidence.ratio.deviation, self._in_run)
-        if not rules.baseline:
-            return
-        mass_flux = (abs(a.mass_flow) + abs(b.mass_flow)) / (abs(a.velocity) + abs(b.velocity) or math.nan)
-        if mass_flux > 0 and evidence.gather(a.mass_flow, b.mass_flow, mass_flux, rules.period):
+        if rules.baseline and evidence.gather(a.mass_flow, b.mass_flow, a.kelvin, b.kelvin, rules.period):
             stirring = ratio.is_stirring(rules)
             evidence.weigh(rules.period, rules.baseline, stirring=stirring, parted=ratio.parted.active)
 
@@ -150,7 +149,7 @@ class Pair:
                 return None
             if parted and (evidence.seconds >= PATIENCE or not self._rules.baseline):
                 return reasons.PARTED
-            return reasons.BOTH_MOVED if evidence.both else None
+            return reasons.BOTH_FELL if evidence.both else None
         if self._overruling.excluded is not None or self._overruling.trusted:
             return None
         return reasons.against(evidence)

@@ -61,6 +61,7 @@ class ProbeFlow(NamedTuple):
     temperature: Signal
     reynolds: Signal | None
     dp: list[float]
+    kelvin: list[float]
     too_cold: bool
     """Whether the gas is colder than `coldest` at any tick."""
 
@@ -105,7 +106,8 @@ class ProbeModel:
         temperature = ticks[self.probe.temperature]
         density = derived(gas.density_times_kelvin.value / temperature.value, gas.density_times_kelvin, temperature)
         coldest = max(self.station.coldest, LOWEST_TEMPERATURE)
-        too_cold = any(kelvin < coldest for kelvin in temperature.nominal.tolist())
+        kelvin = temperature.nominal.tolist()
+        too_cold = any(each < coldest for each in kelvin)
         if too_cold:
             temperature = temperature.flagged(temperature.nominal < coldest, Flag.DOUBTED)
             density = derived(density.value, density, temperature)
@@ -120,7 +122,7 @@ class ProbeModel:
             velocity = velocity.flagged(number[0] < self._min_reynolds, Flag.LOW_REYNOLDS)
             reynolds = Signal(number, velocity.flags)
         mass_flow = Signal(mass_flux * gas.area, velocity.flags)
-        return ProbeFlow(velocity, mass_flow, density, temperature, reynolds, pressures, too_cold)
+        return ProbeFlow(velocity, mass_flow, density, temperature, reynolds, pressures, kelvin, too_cold)
 
     def _dp(self, ticks: Ticks, pulsation: Pulsation) -> Signal:
         dp = pulsation.rooted(ticks[self.probe.dp], ticks, self.probe.dp, self.min_dp)

@@ -10,16 +10,18 @@ FLAT = Reason(
 )
 FELL = Reason("probe_fell", "fell while the other probe held, and is left out", "Look for soot or a leak.")
 ROSE = Reason(
-    "probe_rose", "rose while the other probe held, and is left out", "Look for a plugged port or a zero shift."
+    "probe_rose",
+    "rose while the other probe held, and is left out",
+    "Look for a plugged port, a zero shift or a loose thermocouple.",
 )
 PARTED = Reason(
     "probes_parted",
     "disagrees with the other probe, and the data cannot tell which is right",
     "Check both and the baseline, and exclude the faulty one.",
 )
-BOTH_MOVED = Reason(
-    "probes_moved",
-    "moved by itself, and so did the other probe",
+BOTH_FELL = Reason(
+    "probes_fell",
+    "fell by itself, and so did the other probe",
     "Blow both clear. If they are sound, trust both.",
 )
 TOO_COLD = Reason("too_cold", "reads far colder than any room", "Check whether the thermocouple is reversed.")

@@ -4,14 +4,14 @@ import math
 from dataclasses import dataclass, field
 
 from daq.methods.flow.fluctuation import FEWEST, WINDOW, Fluctuation
-from daq.methods.pitot.moves import Move, Moves
+from daq.methods.pitot.moves import Means, Move, Moves
 
 FAINTEST = 0.1  # of the other probe's flow; a probe that reads less counts as this, so that it has a logarithm
 QUIET = 0.15  # of a probe's usual turbulence
 NOISELESS = 5e-4  # a probe with less turbulence than this has none to lose
 FLAT = 12.0  # the score of a flat signal. A second adds at most 4, and takes at most 2 away.
 SIGNS = (1, -1)  # of what a rise of each probe does to the ratio
-BOTH_MOVED = 0.05
+BOTH_FELL = 0.05
 LASTING = 60.0  # seconds; a shorter departure may be one probe's slower tubes, as the fan changes
 
 
@@ -41,7 +41,8 @@ class Second:
 
     a: float = 0.0
     b: float = 0.0
-    density: float = 0.0
+    kelvin_a: float = 0.0
+    kelvin_b: float = 0.0
     ticks: int = 0
 
 
@@ -50,7 +51,7 @@ class Evidence:
     probe: int | None = None
     """The one at fault."""
     flat: bool = False
-    """Whether it has lost its turbulence."""
+    """Whether it was named for having lost its turbulence."""
     moved: list[float] = field(default_factory=lambda: [0.0, 0.0])
     """By how much each probe was seen to move alone, as a logarithm."""
     unexplained: float = 0.0
@@ -65,12 +66,13 @@ class Evidence:
     ratio: Fluctuation = field(default_factory=Fluctuation)
     """Of the healthy ratio."""
 
-    def gather(self, a: float, b: float, density: float, period: float) -> bool:
-        """Take in a tick's mass flows. Returns whether a second is complete, and can be weighed."""
+    def gather(self, a: float, b: float, kelvin_a: float, kelvin_b: float, period: float) -> bool:
+        """Take in a tick's mass flows and temperatures. Returns whether a second is complete, to be weighed."""
         second = self.second
         second.a += a
         second.b += b
-        second.density += density
+        second.kelvin_a += kelvin_a
+        second.kelvin_b += kelvin_b
         second.ticks += 1
         return second.ticks * period > 1 - period / 2
 
@@ -88,7 +90,8 @@ class Evidence:
             self._settle()
         if stirring and self._blame_flat(a - b - math.log(baseline)):
             return
-        self.moves.add(a, b, math.log(second.density / second.ticks), seconds)
+        density = -math.log((second.kelvin_a + second.kelvin_b) / second.ticks)
+        self.moves.add(Means(a, b, density, math.log(second.kelvin_b / second.kelvin_a)), seconds)
         watching = (stirring or self.both) and len(self.ratio.bends) >= FEWEST
         move = self.moves.find(scatter, watching)
         if move and watching:
@@ -106,9 +109,8 @@ class Evidence:
         return max(self.ratio.deviation, *(each.usual.deviation for each in self.turbulence))
 
     def _settle(self) -> None:
-        """The ratio is at its baseline, so the probes are taken back, unless both are known to have moved."""
-        first, second = self.moved
-        followed = first * second > 0 and min(abs(first), abs(second)) > BOTH_MOVED
+        """The ratio is at its baseline, so the probes are taken back, unless both are known to have fallen."""
+        followed = max(self.moved) < -BOTH_FELL
         self.both = followed and (self.both or self.seconds > LASTING)
         if self.seconds:
             self.moves = Moves()
@@ -125,9 +127,9 @@ class Evidence:
             if self.turbulence[probe].lost and self.turbulence[1 - probe].score < FLAT / 2:
                 if self.probe != probe:
                     self.moved[1 - probe] = 0.0
+                    self.flat = True
                 self.moved[probe] = sign * departure
                 self.probe = probe
-                self.flat = True
                 self.unexplained = 0.0
                 self.moves = Moves()
                 return True
