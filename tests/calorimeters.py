@@ -58,6 +58,10 @@ def final_summary(results, station="fire"):
     return closed[-1].data["results"][station]["summary"]
 
 
+def doubts(results):
+    return [alarm.message for part in results for alarm in part.alarms if alarm.name.endswith(".doubt")]
+
+
 def cone_rig(stated, more=""):
     """From the constants in a ConeCalc file's own metadata."""
     gases = "".join(
@@ -163,6 +167,7 @@ def midas(data):
         baseline = {{ o2 = 0.209457281886, co2 = 0.000431962947 }}
     """)
     results = list(replay_file(rig, data / "midas" / "wood-raw.csv"))
+    assert doubts(results) == []
     time, rate, te = theirs["Test Time (s)"], output(results, "fire.hrr"), output(results, "duct.temperature")
     after = slice(84, len(rate))  # the laboratory's baseline was final by then
     return (

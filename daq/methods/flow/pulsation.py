@@ -40,10 +40,11 @@ class Pulsation:
 def _shares(ticks: Ticks, input: Input, smallest: float) -> Floats | None:
     """Per tick, the squared mean of the roots over the mean. None where ticks hold single samples."""
     shares = None
-    for member, signal in zip(input.members, ticks.each(input), strict=True):
+    for place, member in enumerate(input.members):
         roots = ticks.roots(member) if isinstance(member, str) else None
         if roots is None:
             continue
+        signal = ticks.each(input)[place]
         mean = signal.nominal
         share = np.where(np.abs(mean) > smallest, roots * np.abs(roots) / mean, 1.0)
         shares = share if shares is None else np.minimum(shares, share)

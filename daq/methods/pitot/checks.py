@@ -1,18 +1,20 @@
 """What a pitot station has checked of itself, and what its rig keeps it from checking."""
 
 from daq.methods.pitot import reasons
-from daq.methods.pitot.probes import ProbeFlow, ProbeModel
+from daq.methods.pitot.flows import Flows
+from daq.methods.pitot.probes import ProbeModel
 from daq.methods.pitot.settings import PitotSettings
 from daq.methods.pitot.state import PitotState
 from daq.stations import Check, Suspicion
 
 
-def too_cold(probes: list[ProbeModel], flows: list[ProbeFlow]) -> list[Suspicion]:
+def too_cold(probes: list[ProbeModel], flows: Flows) -> list[Suspicion]:
+    if flows.too_cold is None:
+        return []
     found = {}
-    for model, flow in zip(probes, flows, strict=True):
-        if flow.too_cold:
-            channel = ", ".join(model.probe.temperature.names) or model.name
-            found[channel] = Suspicion(channel, reasons.TOO_COLD, flow.temperature.nominal < model.station.coldest)
+    for model, cold in zip(probes, flows.too_cold, strict=True):
+        channel = ", ".join(model.probe.temperature.names) or model.name
+        found[channel] = Suspicion(channel, reasons.TOO_COLD, cold)
     return list(found.values())
 
 

@@ -6,33 +6,41 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.methods.pitot import reasons
+from daq.methods.pitot.flows import Flows, Reading, Stack
 from daq.methods.pitot.overruling import Overruling
-from daq.methods.pitot.pair import Finding, Pair, PairState, Reading, readings
-from daq.methods.pitot.probes import ProbeFlow, ProbeModel
+from daq.methods.pitot.pair import Finding, Pair, PairState, has_failed
+from daq.methods.pitot.probes import ProbeModel
 from daq.methods.pitot.ratio import Rules
-from daq.stations import Signal, Suspicion, Ticks
+from daq.stations import Signal, Suspicion, Ticks, average
 from drivers.quality import Bools, Flag, Ints, explain, flag_where
+
+DISAGREEMENT = Flag.DISAGREEMENT.value
 
 
 class Comparison(NamedTuple):
     findings: list[Finding]
     outputs: dict[str, Signal]
     suspicions: list[Suspicion]
+    all_in_use: bool
+    """Whether every probe has an undisputed velocity at every tick."""
 
-    def in_use(self, signals: list[Signal]) -> list[Signal]:
-        """A signal for each probe, missing where that probe is left out."""
-        if all(finding.left_out is None for finding in self.findings):
-            return signals
-        return [signal.withheld(self.left_out(probe), Flag.DOUBTED) for probe, signal in enumerate(signals)]
+    def mean(self, stack: Stack) -> Signal:
+        """Of the probes that are in use."""
+        if self.all_in_use:
+            return Signal(np.add.reduce(stack.values) / len(stack.values), np.bitwise_or.reduce(stack.flags))
+        signals = [stack.at(probe) for probe in range(len(stack.values))]
+        if self.findings:
+            signals = [signal.withheld(self.left_out(probe), Flag.DOUBTED) for probe, signal in enumerate(signals)]
+        return average(signals)
 
     def left_out(self, probe: int) -> Bools:
         return np.array([finding.left_out == probe for finding in self.findings])
 
-    def of_probe(self, signal: Signal, probe: int) -> Signal:
+    def of_probe(self, stack: Stack, probe: int) -> Signal:
         """A probe's own result, which is flagged where the probe is left out."""
-        if all(finding.left_out != probe for finding in self.findings):
-            return signal
-        return signal.flagged(self.left_out(probe), Flag.DOUBTED)
+        if self.all_in_use or not self.findings:
+            return stack.at(probe)
+        return stack.at(probe).flagged(self.left_out(probe), Flag.DOUBTED)
 
     def flags(self, inherited: Ints) -> Ints:
         """For a result of the probes together."""
@@ -43,10 +51,13 @@ class Comparison(NamedTuple):
         return inherited | flag_where(mismatch, Flag.PROBE_MISMATCH) | flag_where(doubted, Flag.DOUBTED)
 
 
+ONE_PROBE = Comparison([], {}, [], all_in_use=False)
+
+
 def compare(
     ticks: Ticks,
     probes: list[ProbeModel],
-    flows: list[ProbeFlow],
+    flows: Flows,
     rules: Rules,
     state: PairState,
     overruling: Overruling,
@@ -55,20 +66,25 @@ def compare(
     findings = []
     messages = {}
     alarmed = state.ratio.alarm.active
-    for index, (a, b, *further) in enumerate(zip(*map(readings, flows), strict=True)):
+    for index, (a, b, *further) in enumerate(flows.readings):
         finding = pair.step(a, b, not any(math.isnan(each.velocity) for each in further))
         findings.append(finding)
         if finding.alarmed and not alarmed:
             messages[index] = _why_alarmed(probes, (a, b), rules, state)
         alarmed = finding.alarmed
     _report_alarm(ticks, findings, messages, rules)
-    return Comparison(findings, _outputs(ticks, flows, findings, rules), _suspicions(probes, findings))
+    all_in_use = all(finding.left_out is None for finding in findings) and _are_undisputed(flows)
+    return Comparison(findings, _outputs(flows, findings, rules), _suspicions(probes, findings), all_in_use)
+
+
+def _are_undisputed(flows: Flows) -> bool:
+    return not any(math.isnan(each.velocity) or each.flags & DISAGREEMENT for tick in flows.readings for each in tick)
 
 
 def _why_alarmed(probes: list[ProbeModel], pair: tuple[Reading, Reading], rules: Rules, state: PairState) -> str:
     names = [probe.name for probe in probes]
     for name, reading in zip(names, pair, strict=False):
-        if reading.has_failed:
+        if has_failed(reading):
             return f"Probe {name} gives no velocity: {explain(reading.flags)}. Check its sensors and tubes."
     sums = state.ratio.alarm
     side = "above" if sums.above >= sums.below else "below"
@@ -89,19 +105,22 @@ def _report_alarm(ticks: Ticks, findings: list[Finding], messages: dict[int, str
     ticks.alarm("ratio", active, message, suppressed)
 
 
-def _outputs(ticks: Ticks, flows: list[ProbeFlow], findings: list[Finding], rules: Rules) -> dict[str, Signal]:
-    a = flows[0].velocity
-    b = flows[1].velocity
+def _outputs(flows: Flows, findings: list[Finding], rules: Rules) -> dict[str, Signal]:
+    a = flows.velocity.at(0)
+    b = flows.velocity.at(1)
     ratio = Signal(a.value / b.value, a.flags | b.flags)
     if not all(finding.resolved for finding in findings):
         ratio = ratio.withheld(np.array([not finding.resolved for finding in findings]), Flag.LOW_FLOW)
     centre = rules.baseline or math.nan
+    shown, low, high = np.array(
+        [(each.shown, centre - rules.allowance, centre + rules.allowance) for each in findings]
+    ).T
     no_flags = np.zeros(len(findings), np.int64)
     return {
         "ratio": ratio,
-        "ratio_mean": Signal(np.array([finding.shown for finding in findings]), ratio.flags),
-        "ratio_low": Signal(np.array([centre - rules.allowance] * len(findings)), no_flags),
-        "ratio_high": Signal(np.array([centre + rules.allowance] * len(findings)), no_flags),
+        "ratio_mean": Signal(shown, ratio.flags),
+        "ratio_low": Signal(low, no_flags),
+        "ratio_high": Signal(high, no_flags),
     }
 
 

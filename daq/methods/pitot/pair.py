@@ -1,14 +1,14 @@
 """The first two probes, tick by tick: their ratio, which of them to use, and how uncertain that leaves the flow."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from daq.methods.pitot import reasons
 from daq.methods.pitot.baselines import HEALTHY
+from daq.methods.pitot.flows import Reading
 from daq.methods.pitot.overruling import Overruling
-from daq.methods.pitot.probes import ProbeFlow, ProbeModel
+from daq.methods.pitot.probes import ProbeModel
 from daq.methods.pitot.ratio import RatioState, Rules
 from daq.methods.pitot.suspect import Evidence
 from daq.stations import Reason
@@ -17,20 +17,6 @@ from drivers.quality import Flag
 RECTANGLE = 2 * math.sqrt(3)  # a full width over this is a standard uncertainty
 PATIENCE = 10.0  # seconds for the evidence to name one probe, before both are doubted
 STALE = Flag.STALE.value  # the device's own alarm covers that
-
-
-class Reading(NamedTuple):
-    """One probe at one tick."""
-
-    velocity: float
-    mass_flow: float
-    dp: float
-    kelvin: float
-    flags: int
-
-    @property
-    def has_failed(self) -> bool:
-        return math.isnan(self.velocity) and bool(self.flags) and not self.flags & STALE
 
 
 class Finding(NamedTuple):
@@ -60,10 +46,8 @@ class PairState:
     evidence: Evidence = field(default_factory=Evidence)
 
 
-def readings(flow: ProbeFlow) -> Iterator[Reading]:
-    velocity = flow.velocity
-    flows = flow.mass_flow.nominal.tolist()
-    return map(Reading, velocity.nominal.tolist(), flows, flow.dp, flow.kelvin, velocity.flags.tolist())
+def has_failed(probe: Reading) -> bool:
+    return math.isnan(probe.velocity) and bool(probe.flags) and not probe.flags & STALE
 
 
 class Pair:
@@ -87,7 +71,7 @@ class Pair:
             state.evidence = Evidence()
         elif both_read:
             self._take_in(a, b)
-        elif (a.has_failed and not math.isnan(b.velocity)) or (b.has_failed and not math.isnan(a.velocity)):
+        elif (has_failed(a) and not math.isnan(b.velocity)) or (has_failed(b) and not math.isnan(a.velocity)):
             state.ratio.add_failure(self._rules)
         return self._conclude(a, b, resolved, all_read)
 

@@ -10,10 +10,11 @@ from daq.methods.flow import closing, fluctuation
 from daq.methods.flow.terms import Terms
 from daq.methods.pitot import checks
 from daq.methods.pitot.baselines import LearnBaseline, SelectBaseline
-from daq.methods.pitot.comparison import Comparison, compare
+from daq.methods.pitot.comparison import ONE_PROBE, Comparison, compare
+from daq.methods.pitot.flows import ZERO_DRIFT, Duct, Flows
 from daq.methods.pitot.overruling import ExcludeProbe, Overrule, TrustProbe, overrule
 from daq.methods.pitot.pair import PairState
-from daq.methods.pitot.probes import ZERO_DRIFT, Duct, ProbeFlow, ProbeModel
+from daq.methods.pitot.probes import ProbeModel
 from daq.methods.pitot.ratio import Rules
 from daq.methods.pitot.run import RunStatistics
 from daq.methods.pitot.settings import PitotSettings
@@ -31,7 +32,6 @@ from daq.stations import (
     Summary,
     Ticks,
     View,
-    average,
     uncertainty,
 )
 from drivers.quality import Flag, Floats
@@ -56,7 +56,7 @@ class Pitot(Station[PitotSettings, PitotState]):
         super().__init__(name, settings, sensors)
         self.probes = [ProbeModel(probe, settings, sensors) for probe in settings.probes]
         self.paired = len(self.probes) > 1
-        self._duct = Duct(settings)
+        self._duct = Duct(settings, self.probes)
         self._of_profile = Terms("skew", "lost probe", "probe drift")
         self._of_flow = Terms(fluctuation.TERM, closing.TERM)
         self._rules: tuple[object, Rules] | None = None
@@ -104,17 +104,16 @@ class Pitot(Station[PitotSettings, PitotState]):
 
     def compute(self, ticks: Ticks) -> dict[str, Signal]:
         state = self.state
-        gas = self._duct.gas(ticks)
-        flows = [probe.flow(ticks, gas, state.pulsation_at(probe.name)) for probe in self.probes]
-        comparison = Comparison([], {}, [])
+        flows = self._duct.flows(ticks, [state.pulsation_at(probe.name) for probe in self.probes])
+        comparison = ONE_PROBE
         if self.paired:
             comparison = compare(ticks, self.probes, flows, self._ratio_rules(ticks), state.pair, state.overruling)
-        results = self._combine(ticks, flows, comparison, gas.area) | comparison.outputs
-        for place, (probe, flow) in enumerate(zip(self.probes, flows, strict=True)):
-            results[f"velocity_{probe.name}"] = comparison.of_probe(flow.velocity, place)
-            results[f"mass_flow_{probe.name}"] = comparison.of_probe(flow.mass_flow, place)
-            if flow.reynolds:
-                results[f"reynolds_{probe.name}"] = flow.reynolds
+        results = self._combine(ticks, flows, comparison) | comparison.outputs
+        for place, probe in enumerate(self.probes):
+            results[f"velocity_{probe.name}"] = comparison.of_probe(flows.velocity, place)
+            results[f"mass_flow_{probe.name}"] = comparison.of_probe(flows.mass_flow, place)
+            if probe.width:
+                results[f"reynolds_{probe.name}"] = flows.reynolds.at(place)
         state.doubts.report(ticks, [*comparison.suspicions, *checks.too_cold(self.probes, flows)])
         if ticks.elapsed is not None and self.paired:
             heated = [kelvin > self.settings.heated_above for kelvin in results["temperature"].nominal.tolist()]
@@ -134,11 +133,11 @@ class Pitot(Station[PitotSettings, PitotState]):
             self._rules = key, Rules(self.settings, baseline, ticks.period)
         return self._rules[1]
 
-    def _combine(self, ticks: Ticks, flows: list[ProbeFlow], comparison: Comparison, area: Floats) -> dict[str, Signal]:
+    def _combine(self, ticks: Ticks, flows: Flows, comparison: Comparison) -> dict[str, Signal]:
         """The mean of the probes that are in use."""
-        velocity = average(comparison.in_use([flow.velocity for flow in flows]))
-        mass_flow = average(comparison.in_use([flow.mass_flow for flow in flows]))
-        temperature = average(comparison.in_use([flow.temperature for flow in flows]))
+        velocity = comparison.mean(flows.velocity)
+        mass_flow = comparison.mean(flows.mass_flow)
+        temperature = comparison.mean(flows.temperature)
         flags = comparison.flags(velocity.flags)
         factor = self._profile(ticks, comparison)
         lasting = Signal(mass_flow.value * factor, flags)
@@ -150,8 +149,8 @@ class Pitot(Station[PitotSettings, PitotState]):
         return {
             "mass_flow": Signal(lasting.value * passing, flags),
             "velocity": velocity,
-            "volume_flow": Signal(velocity.value * area, flags),
-            "density": average(comparison.in_use([flow.density for flow in flows])),
+            "volume_flow": Signal(velocity.value * flows.area, flags),
+            "density": comparison.mean(flows.density),
             "temperature": temperature,
         }
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from daq.rig import load_rig
-from tests.calorimeters import conecalc, midas, monte_carlo
+from tests.calorimeters import conecalc, doubts, midas, monte_carlo
 
 SMOKE = 'smoke = { light = "main", reference = "compensating", path_length = "0.114 m", temperature = "t_smoke" }'
 
@@ -13,6 +13,7 @@ def test_the_reference_cone_rig_reproduces_24060003(reference_data, reference_ri
     cone = conecalc(reference_data, "24060003", load_rig(reference_rigs / "cone.toml"))
     assert cone.hrr.rms_percent < 0.05
     assert cone.total == pytest.approx(cone.their_total, rel=5e-4)
+    assert (doubts(cone.results), "bounds" in cone.summary["data"]) == ([], False)
     assert cone.summary["data"]["peak_hrr_per_area"] == pytest.approx(926.008, abs=1e-3)
     assert (cone.summary["data"]["peak_time"], cone.summary["notes"]) == (613, [])
 
@@ -21,6 +22,7 @@ def test_18060001_with_its_own_constants_and_its_mass_and_smoke(reference_data):
     cone = conecalc(reference_data, "18060001", more=f"baseline.light = 1\n{SMOKE}")
     assert cone.hrr.rms_percent < 0.05
     assert cone.total == pytest.approx(cone.their_total, rel=5e-4)
+    assert (doubts(cone.results), "bounds" in cone.summary["data"]) == ([], False)
     assert cone.during("fire.extinction") == pytest.approx(cone.theirs["k (1/m)"], abs=1e-9)
     data = cone.summary["data"]  # the figures below are from the laboratory's result file
     assert data["total_smoke"] == pytest.approx(2.88022, rel=1e-3)

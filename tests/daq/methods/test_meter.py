@@ -211,3 +211,41 @@ def test_the_plant_s_own_formulas_give_the_flow_back(settings):
     bench.plant.world.wanted["m.mass_flow"] = 0.9
     bench.run(4)
     assert bench.frame("m")["values"]["mass_flow"] == pytest.approx(0.9, rel=1e-4)
+
+
+def pulsing(amplitude):
+    """The pressure difference of a flow that pulses at 1.3 Hz, sampled at 5 Hz."""
+    return 250 * (1 + amplitude * np.sin(2 * np.pi * 1.3 * np.arange(301) / 5)) ** 2
+
+
+def test_the_root_of_a_pulsating_flow_is_taken_before_the_mean():
+    (steady,) = flows(frames(ORIFICE))
+    found = frames(ORIFICE, period=0.2, dp=pulsing(0.4))[11:]
+    assert np.mean(flows(found)) == pytest.approx(steady, rel=2e-3)  # the root of the mean would be 3.9 % more
+    assert all(each == ["pulsating"] for each in flags(found))
+
+
+@pytest.mark.parametrize("dp", [pulsing(0.05), np.r_[[50.0] * 103, [400.0] * 100]], ids=["ripple", "step"])
+def test_a_ripple_and_a_step_are_no_pulsation(dp):
+    assert not any(flags(frames(ORIFICE, period=0.2, dp=dp)))
+
+
+def test_a_clipped_transducer_gives_a_lower_bound():
+    sensor = 'sensor = { type = "linear", range = ["0 Pa", "300 Pa"], signal = ["0 V", "10 V"] }\n'
+    rig = meter(ORIFICE, columns(p="Pa", t="degC") + columns(dp="V") + sensor)
+    pipeline, results = feed_columns(rig, start=0, dp=[9.0, 9.9, 10.0, 10.0], p=101_325, t=20)
+    assert flags(frames_of(results, "m")) == [[], [], ["at_least"], ["at_least"]]
+    summary = pipeline.runners["m"].summary()
+    assert [(each["channel"], each["reason"]) for each in summary.data["doubted"]] == [("dp", "rail")]
+    assert summary.figures[-1].bound == "at_least"
+
+
+@pytest.mark.parametrize(("held", "doubted"), [(250.0, True), (0.0, False)])
+def test_a_transducer_that_loses_its_noise_is_doubted_unless_there_is_no_flow(held, doubted):
+    dp = np.r_[np.random.default_rng(1).normal(250, 1, 60), [held] * 70]
+    assert ("doubted" in flags(frames(ORIFICE, dp=dp))[-1]) == doubted
+
+
+def test_the_zeros_drift_enters_the_uncertainty():
+    (frame,) = frames('type = "c_factor"\nc = 0.04\ndp = "dp"\ntemperature = "t"\nzero_drift = "5 Pa"')
+    assert frame["u"]["mass_flow"] / frame["values"]["mass_flow"] == pytest.approx(5 / 250 / 2, rel=1e-3)
