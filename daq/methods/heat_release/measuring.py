@@ -132,8 +132,8 @@ class Measuring:
         if not run.announced and (text := " ".join([run.baseline.describe(), *run.baseline.doubts(settings)]).strip()):
             ticks.event(0, "background", text)
         run.announced = True
-        narrow = run.shape.follow(ticks, rate.tick, self._flow, settings.response_time)
-        results |= run.add(ticks, rate.tick, rate.summed, seen, narrow)
+        shape = run.shape.follow(ticks, rate.tick, self._flow, settings.response_time)
+        results |= run.add(ticks, rate.tick, rate.summed, seen, shape)
         if settings.specimen_area:
             run.area = Uncertain.of(split(ticks[settings.specimen_area].value[:, 0]), ticks.sources)
         if settings.mass:

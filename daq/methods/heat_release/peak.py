@@ -51,6 +51,15 @@ class FlowLag:
         return FlowNoise(scatters, shares, changing > 0)
 
 
+class PeakSoFar(NamedTuple):
+    """Per tick."""
+
+    narrow: Bools
+    """Whether it is too narrow for the analysers."""
+    u: Floats
+    """In W, for a peak on a change of the flow: all that it rose by may be the analysers' lag."""
+
+
 @dataclass(slots=True)
 class PeakShape:
     """Of a run's highest rate so far."""
@@ -73,10 +82,10 @@ class PeakShape:
             return False
         return self.rate - max(self.before, self.after) > max(NARROW * self.rate, self.least)
 
-    def follow(self, ticks: Ticks, rates: Signal, flow: FlowNoise, response: float) -> Bools:
-        """Returns for each tick whether the peak so far is too narrow for the analysers."""
+    def follow(self, ticks: Ticks, rates: Signal, flow: FlowNoise, response: float) -> PeakSoFar:
         assert ticks.elapsed is not None
         narrow = []
+        spikes = []
         columns = (ticks.time, ticks.elapsed, rates.nominal, uncertainty(rates.value), flow.changing)
         for time, elapsed, rate, u, changing in zip(*(column.tolist() for column in columns), strict=True):
             if changing:
@@ -86,7 +95,8 @@ class PeakShape:
             if math.isfinite(rate) and begins_second(time, ticks.period):
                 self.fluctuation.add(rate)
             narrow.append(self.is_narrow)
-        return np.array(narrow)
+            spikes.append(max(0.0, self.rate - self.before) if self.on_flow_change else 0.0)
+        return PeakSoFar(np.array(narrow), np.array(spikes) / math.sqrt(3))
 
     def _add(self, elapsed: float, rate: float, u: float, response: float) -> None:
         if rate > self.rate:

@@ -49,7 +49,7 @@ def _heat(summary: Summary, run: RunRecord) -> None:
         summary.status = "The run has no heat release rate."
         return
     heat = run.total_heat
-    peak = run.peak.value.widened(closing.TERM, run.closing_u[1])
+    peak = run.peak.value.widened(closing.TERM, run.later_u[1])
     highest = peak.figure("Peak heat release rate", "kW", at_least=run.peak_is_bound)
     total = heat.figure("Total heat", "MJ", at_least=run.heat.is_bound)
     add_figure(summary, "peak_hrr", highest)

@@ -171,6 +171,10 @@ class Meter(Station[MeterSettings, MeterState]):
         self.state.run = RunStatistics()
         self.state.doubts.start_run()
 
+    def gap(self, seconds: float, past: Past) -> None:
+        if past.run:
+            self.state.run.missing += round(seconds * self.settings.rate)
+
     def checklist(self) -> list[tuple[bool, str]]:
         if found := misfit(self.settings):
             return [(False, found)]

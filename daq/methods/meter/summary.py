@@ -31,7 +31,9 @@ def summarise(settings: MeterSettings, run: RunStatistics, doubts: Doubts, senso
     velocity = run.specimen_velocity.mean
     data = {"mass_flow": run.mass_flow.mean, "u": u, "specimen_velocity": velocity}
     summary = Summary(title="Flow meter", data=data | {"outside_limits": run.outside * period})
-    kind = settings.type.replace("_", " ") + (f", {settings.taps} tappings" if settings.taps else "")
+    kind = "C factor" if settings.c else settings.type.replace("_", " ")
+    if settings.taps:
+        kind += f", {settings.taps} tappings"
     summary.figures.append(Figure(label="Meter", value=f"{settings.count} x {kind}".removeprefix("1 x ")))
     for label, length in (("Pipe", settings.pipe), ("Bore", settings.bore)):
         if length:

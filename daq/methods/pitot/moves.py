@@ -44,13 +44,19 @@ class Moves:
 
     means: list[Means] = field(default_factory=list)
     count: int = 0
+    wait: float = 0.0
+    """Seconds for which the slow means stay slow after a restart, so that the rest of a move is seen too."""
 
     def add(self, reading: Means, seconds: float) -> None:
-        self.count += 1
+        self.wait = max(0.0, self.wait - seconds)
+        least = 0.0
+        if not self.wait:
+            self.count += 1
+            least = 1 / self.count
         if not self.means:
             self.means = [replace(reading) for _ in TIME_CONSTANTS]
         for mean, time_constant in zip(self.means, TIME_CONSTANTS, strict=True):
-            share = max(1 / self.count, weight(seconds, time_constant))
+            share = max(least, weight(seconds, time_constant))
             mean.a += (reading.a - mean.a) * share
             mean.b += (reading.b - mean.b) * share
             mean.density += (reading.density - mean.density) * share
@@ -73,16 +79,17 @@ class Moves:
                 if probe is not None:
                     return self._restart(now, probe, a - b)
                 if abs(a - b) > UNMISTAKABLE * noise:
-                    unexplained = unexplained or now
+                    unexplained = unexplained or (now, a - b)
             if _fan_has_moved(a, b, density, max(FAN_STEP, CLEAR * noise)):
-                return self._restart(now)
+                return self._restart(now, None, a - b)
         if unexplained:
-            return self._restart(unexplained)
+            return self._restart(unexplained[0], None, unexplained[1])
         return None
 
-    def _restart(self, now: Means, probe: int | None = None, change: float = 0.0) -> Move:
+    def _restart(self, now: Means, probe: int | None, change: float) -> Move:
         self.means = [replace(now) for _ in TIME_CONSTANTS]
         self.count = round(1 / now.variance)
+        self.wait = 0.0 if probe is None else TIME_CONSTANTS[1]
         return Move(probe, change, now.a - now.b)
 
 

@@ -195,6 +195,10 @@ class Pitot(Station[PitotSettings, PitotState]):
     def stop_run(self) -> None:
         self.state.overruling.stop_run()
 
+    def gap(self, seconds: float, past: Past) -> None:
+        if past.run:
+            self.state.run.missing += round(seconds * self.settings.rate)
+
     def execute(self, command: Command, past: Past) -> str:
         state = self.state
         if not self.paired:

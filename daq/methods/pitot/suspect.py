@@ -56,6 +56,7 @@ class Evidence:
     """By how much each probe was seen to move alone, as a logarithm."""
     unexplained: float = 0.0
     """What these leave of the ratio's departure."""
+    last_mover: int | None = None
     seconds: float = 0.0
     """For how long the ratio has been out."""
     both: bool = False
@@ -116,6 +117,7 @@ class Evidence:
             self.moves = Moves()
         if not self.both:
             self.moved = [0.0, 0.0]
+            self.last_mover = None
         self.probe = None
         self.flat = False
         self.unexplained = 0.0
@@ -129,18 +131,19 @@ class Evidence:
                     self.moved[1 - probe] = 0.0
                     self.flat = True
                 self.moved[probe] = sign * departure
-                self.probe = probe
+                self.probe = self.last_mover = probe
                 self.unexplained = 0.0
                 self.moves = Moves()
                 return True
         return False
 
     def _blame(self, move: Move, departure: float) -> None:
-        change = move.change
-        if any(self.moved) or self.unexplained:  # so that the moves of one fault add up to its size
-            change = departure - (self.moved[0] - self.moved[1] + self.unexplained)
+        if self.last_mover is not None:  # the rest of the move before, which was too small to be found by itself
+            rest = departure - move.change - (self.moved[0] - self.moved[1] + self.unexplained)
+            self.moved[self.last_mover] += SIGNS[self.last_mover] * rest
         if move.probe is not None:
-            self.moved[move.probe] += SIGNS[move.probe] * change
+            self.moved[move.probe] += SIGNS[move.probe] * move.change
+        self.last_mover = move.probe
         self.unexplained = departure - (self.moved[0] - self.moved[1])
         if self.probe is not None and move.probe == self.probe:
             return

@@ -150,6 +150,27 @@ def test_each_standard_has_the_limit_of_table_6(standard, dilution, verdict):
     assert finished(bench).verdict == verdict
 
 
+def test_a_confirmation_under_a_correction_gives_the_whole_factor_and_not_the_rest():
+    bench = started(small_hood('fuel = "propane"\ncorrection = 1.05'), "8 %")
+    hold(bench, 300)
+    finished(bench)
+    bench.command("correct")
+    bench.run(2)
+    assert bench.frame("fire")["values"]["hrr"] == pytest.approx(300, abs=2)
+
+
+@pytest.mark.parametrize(("dilution", "outcome"), [("2 %", "passed"), ("8 %", "failed")])
+def test_a_later_run_gives_the_day_and_the_outcome_of_the_last_confirmation(dilution, outcome):
+    bench = started(small_hood(), dilution)
+    hold(bench, 300)
+    finished(bench)
+    bench.command("start")
+    bench.run(10)
+    summary = bench.pipeline.runners["fire"].summary()
+    assert summary.data["last_confirmation"] == "2027-01-15"  # the bench's clock
+    assert (summary.checks[-1].name, summary.checks[-1].outcome) == ("burner_confirmation", outcome)
+
+
 def test_the_correction_is_applied_only_on_request_and_then_closes_the_difference():
     rig = small_hood('fuel = "propane"\nconfirmation.c_factor = 0.04')
     bench = started(rig, "4 %")

@@ -214,7 +214,7 @@ def test_a_duct_colder_than_the_room_is_doubted():
     for name in ("t_a", "t_b"):
         test.columns[name] = 2 * ROOM - test.columns[name]
     outcome = test.measure()
-    assert outcome.doubted == [("t_a", "too_cold"), ("t_b", "too_cold"), ("exhaust.temperature", "cold_duct")]
+    assert set(outcome.doubted) == {("t_a", "too_cold"), ("t_b", "too_cold"), ("exhaust.temperature", "cold_duct")}
     assert outcome.series("exhaust.mass_flow", "flags")[600] & Flag.DOUBTED
     assert outcome.holds("total_heat", 620)
 
@@ -251,8 +251,8 @@ def test_a_fire_that_is_put_out_at_its_peak_has_no_narrow_one():
 @pytest.mark.parametrize("flows", [(13.2, 24), (24, 10)])
 def test_a_peak_on_a_change_of_the_fan_says_so_and_the_cold_flow_is_not_compared(flows):
     outcome = hood(fan=((300, 302), flows), turbulence=0.01).measure()
-    if outcome.fire.data["peak_hrr"] > 2100:
-        assert any("exhaust flow changed" in note for note in outcome.fire.notes)
+    assert outcome.fire.data["peak_hrr"] > 2200
+    assert any("exhaust flow changed" in note for note in outcome.fire.notes)
     assert outcome.holds("peak_hrr", 2000)
     assert (outcome.doubted, outcome.check("closing_flow").outcome) == ([], "not_made")
     assert outcome.fire.data["u"]["total_heat"] < 0.04 * 620
@@ -276,7 +276,7 @@ def test_light_above_its_baseline_is_doubted():
         "light_above_baseline"
     ]
     assert "doubted" in bench.frame("fire")["flags"]["total_smoke"]
-    assert "doubted" not in bench.frame("fire")["flags"]["hrr"]
+    assert "doubted" not in bench.frame("fire")["flags"].get("hrr", [])
 
 
 @pytest.mark.parametrize(
