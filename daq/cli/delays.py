@@ -1,8 +1,8 @@
 """`fluedaq delays`."""
 
 import json
-import statistics
 from collections.abc import Iterable, Iterator
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,7 +13,7 @@ from daq.cli.reading import reads_a_file
 from daq.importers import ReadOptions
 from daq.methods.burner import BurnerSettings
 from daq.methods.heat_release.settings import HeatReleaseSettings
-from daq.physics.step_response import LEVEL, answer, find_steps
+from daq.physics.step_response import estimate_delay, find_steps
 from daq.pipeline import FrameBlock
 from daq.recording import Recording
 from daq.replay import FileReplay
@@ -23,7 +23,6 @@ from drivers.clock import SECOND
 from drivers.errors import InputError, suggest
 from drivers.quality import Floats
 
-LONGEST = 150.0  # seconds after a step by which the analysers must have settled
 LAST = 3600 * SECOND  # what is read of a recording that has no run
 MOST_SAMPLES = 5_000_000
 Trace = tuple[Floats, Floats]
@@ -70,7 +69,8 @@ def delays(
                 f"{reference} shows no step in {file}. Hold each level for a minute, and change it quickly."
             )
     found = {
-        name: _estimate(traces[name], steps) | {"configured": loaded.channels[name].settings.delay} for name in gases
+        name: asdict(estimate_delay(*traces[name], steps)) | {"configured": loaded.channels[name].settings.delay}
+        for name in gases
     }
     if not any(result["steps"] for result in found.values()):
         raise InputError(f"no analyser answered clearly in {file}. Check the times, or use a larger and longer step.")
@@ -118,7 +118,8 @@ def _recorded(recording: Recording, run: str | None, sources: set[str]) -> tuple
     first, last = recording.span()
     if not run and not recording.runs():
         return first, recording.frames(last - LAST, last, sources)
-    info, margin = recording.run(run or "last"), 60 * SECOND
+    info = recording.run(run or "last")
+    margin = 60 * SECOND
     return info.start, recording.frames(info.start - margin, (info.stop or last) + margin, sources)
 
 
@@ -148,22 +149,6 @@ def _traces(
     if absent := [name for name, part in parts.items() if not part]:
         raise InputError(f"{file} has no values of {absent[0]}. Use the rig with which it was recorded.")
     return {name: (whole[0], whole[1]) for name, whole in ((name, np.hstack(part)) for name, part in parts.items())}
-
-
-def _estimate(trace: Trace, steps: list[tuple[float, float]]) -> dict[str, Any]:
-    """From the reference's half to the analyser's, as the median over the steps."""
-    time, signal = trace
-    ends = [*(before for before, _ in steps[1:]), float(time[-1])]
-    found = []
-    for (before, half), end in zip(steps, ends, strict=True):
-        until = min(end, half + LONGEST)
-        if until - half >= 2 * LEVEL and (step := answer(time, signal, before, until)):
-            found.append((step.half - half, step.rise))
-    if not found:
-        return {"steps": 0, "delay": None, "spread": None, "rise": None}
-    lags, rises = zip(*found, strict=True)
-    spread = max(lags) - min(lags) if len(lags) > 1 else None
-    return {"steps": len(lags), "delay": statistics.median(lags), "spread": spread, "rise": statistics.median(rises)}
 
 
 def _text(found: dict[str, dict[str, Any]], steps: int) -> str:

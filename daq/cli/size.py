@@ -72,14 +72,13 @@ def size(
     request = validated(
         Request, given | {"type": kind, "taps": taps, "temperature": temperature, "pressure": pressure}, "size"
     )
-    gas, dp = (
-        sizing.Gas(request.pressure, request.temperature),
-        (request.min_dp or USEFUL * request.transducer, request.transducer),
-    )
+    gas = sizing.Gas(request.pressure, request.temperature)
+    dp = (request.min_dp or USEFUL * request.transducer, request.transducer)
     reaches = {
         device: sizing.reach(device, gas, dp) for device in sizing.bores(request.type, request.pipe, request.taps)
     }
-    proposed, devices = sizing.propose(reaches, request.flows), list(reaches)
+    proposed = sizing.propose(reaches, request.flows)
+    devices = list(reaches)
     others = [devices[round(step * (len(devices) - 1) / (NEIGHBOURS - 1))] for step in range(NEIGHBOURS)]
     rows = [
         _row(d, reaches[d], gas, request, d in proposed) for d in sorted({*proposed, *others}, key=lambda d: d.bore)

@@ -48,7 +48,8 @@ def deliver(summary: Summary, as_json: bool, report: Path | None, sources: Seque
         for row in table.rows:
             shown.add_row(*map(_plain, row))
         console.print("", _plain(table.title), shown, sep="\n")
-    console.print("", *map(_plain, summary.notes), sep="\n", soft_wrap=True)
+    unmade = [check.text for check in summary.checks if check.outcome in ("not_made", "impossible")]
+    console.print("", *map(_plain, [*summary.notes, *unmade]), sep="\n", soft_wrap=True)
     if report:
         print(f"\nWrote {report}.")
 

@@ -1,6 +1,7 @@
 """`fluedaq traverse`."""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,13 +10,16 @@ import typer
 
 from daq.cli.reading import reads_a_file
 from daq.importers import ReadOptions, Table, open_table
-from daq.physics.traverse import cell_centres, equal_area_radii
+from daq.physics.traverse import UnusableTraverse, cell_centres, equal_area_radii, shape_factor
 from drivers.errors import InputError
 from drivers.quality import Floats
 from drivers.settings import Measured
 
-CENTRE = 0.02  # of the outermost radius: a point that near the axis is on it
-USUAL_SHAPE = (0.5, 1.5)
+ADVICE = {
+    "centre": "Leave out --centre-counts.",
+    "reference": "Give the fixed probe's velocity: --probe 11m/s.",
+    "layout": "`fluedaq traverse --diameter ...` lists positions that do.",
+}
 
 
 @reads_a_file(timed=False)
@@ -106,36 +110,14 @@ def _shape(
     if (lacking := ~np.isfinite(columns[:, used]).all(axis=0)).any():
         raise InputError(f"{table.path}: reading {int(lacking.argmax()) + 1} lacks a number. Every point is needed.")
     velocity, radius, fixed = velocity[used], *(None if part is None else part[used] for part in (radius, fixed))
-    on_axis = np.zeros(len(velocity), bool) if radius is None else np.abs(radius) <= CENTRE * np.abs(radius).max()
-    if (~on_axis).sum() < 4:
-        raise InputError(f"{table.path} has {(~on_axis).sum()} points off the centre, and a traverse needs at least 4.")
-    if centre_counts and not on_axis.any():
-        raise InputError(f"--centre-counts needs a reading at radius 0, and {table.path} has none.")
-    if radius is not None:
-        _check_layout(table, np.abs(radius[~on_axis]), diameter)
-    counted = ~on_axis | centre_counts
-    mean, centre = float(velocity[counted].mean()), float(velocity[on_axis].mean()) if on_axis.any() else None
-    if fixed is not None and not probe:
-        probe = float(fixed[counted].mean())
-    if not (reference := probe or centre):
-        raise InputError(f"{table.path} has no reading at the centre. Give the fixed probe's velocity: --probe 11m/s.")
-    if not USUAL_SHAPE[0] <= (shape := mean / reference) <= USUAL_SHAPE[1]:
-        raise InputError(f"a shape factor of {shape:.3g} is not plausible. Check the readings and their units.")
+    try:
+        shape = shape_factor(velocity, radius, fixed, diameter=diameter, probe=probe, centre_counts=centre_counts)
+    except UnusableTraverse as error:
+        raise InputError(f"{table.path}: {error} {ADVICE.get(error.code, '')}".strip()) from None
     lines = [
-        f"Mean of {counted.sum()} points: {mean:.3f} m/s, from {velocity.min():.3f} to {velocity.max():.3f}",
-        f"At the {'probe' if probe else 'centre'}: {reference:.3f} m/s",
-        f"shape_factor = {shape:.3f}",
+        f"Mean of {shape.points} points: {shape.mean:.3f} m/s, from {velocity.min():.3f} to {velocity.max():.3f}",
+        f"At the {'probe' if shape.probe else 'centre'}: {shape.probe or shape.centre:.3f} m/s",
+        f"shape_factor = {shape.shape_factor:.3f}",
         *(f"Note: {note}" for note in table.notes),
     ]
-    return {"points": int(counted.sum()), "mean": mean, "centre": centre, "probe": probe, "shape_factor": shape}, lines
-
-
-def _check_layout(table: Table, radii: Floats, diameter: float | None) -> None:
-    """Over points that stand for equal areas, (r / R)^2 averages 1/2. Evenly spaced ones give about 1/3."""
-    rings = 1 + int((np.diff(np.sort(radii)) > 0.005 * radii.max()).sum())
-    wall = diameter / 2 if diameter else radii.max() / equal_area_radii(2 * rings)[-1]
-    if radii.max() > wall or abs(np.square(radii / wall).mean() - 0.5) > 0.05:
-        raise InputError(
-            f"{table.path}: the points do not stand for equal areas, so their mean is not the duct's. "
-            "`fluedaq traverse --diameter ...` lists positions that do."
-        )
+    return asdict(shape), lines

@@ -2,6 +2,10 @@
 
 WATER_HEAT_CAPACITY = 4186.8  # J/(kg K)
 LATENT_HEAT = 2449e3  # 6.4
+# J/mol, of forming each acid in solution. ISO 1716 gives none; these are the usual ones of fuel calorimetry.
+NITRIC_ACID_HEAT = 59.7e3
+SULPHURIC_ACID_HEAT = 302e3
+SULPHUR_MOLAR_MASS = 0.03206  # kg/mol
 HEATS_OF_COMBUSTION = {  # clause 3
     "benzoic acid": 26_435e3,
     "nickel-chromium": 1403e3,
@@ -47,3 +51,24 @@ def net_potential(gross: float, condensed_water: float) -> float:
     2098.6
     """
     return gross - LATENT_HEAT * condensed_water
+
+
+def acid_heat(alkali: float, sulphur: float) -> float:
+    """The heat in J of the acids in the wash water, from the mol of alkali that they took and the kg of sulphur.
+
+    Sulphuric acid takes two mol for each, and the rest is nitric acid. 10 mL of 0.1 mol/L, and no sulphur:
+
+    >>> round(acid_heat(0.001, 0.0), 1)
+    59.7
+    """
+    sulphuric = sulphur / SULPHUR_MOLAR_MASS
+    return NITRIC_ACID_HEAT * (alkali - 2 * sulphuric) + SULPHURIC_ACID_HEAT * sulphuric
+
+
+def condensed_water(hydrogen: float) -> float:
+    """w from the share of hydrogen in a conditioned specimen, that of its moisture included (6.1.2).
+
+    >>> round(condensed_water(2.01588 / 18.01528), 6)  # water itself
+    1.0
+    """
+    return hydrogen * 18.01528 / 2.01588

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, StringConstraints
 from daq.stations.base import Command, CommandRefused, State
 from daq.stations.display import Table
 from daq.stations.ticks import Past
-from drivers.clock import SECOND, micros
+from drivers.clock import SECOND
 
 CommandT = TypeVar("CommandT", bound=Command)
 
@@ -37,10 +37,11 @@ class Procedure(State):
 
     def at(self, past: Past) -> Self:
         """The test of the run that is open at this moment: this one, or a new one."""
-        if past.elapsed is None:
+        if past.run is None:
             raise CommandRefused("no run is open. Start one first, so that the test is recorded and gets a report.")
-        started = past.time - micros(past.elapsed)
-        return self if started == self.started else type(self)(started=started, open=True)
+        if past.run.start == self.started:
+            return self
+        return type(self)(started=past.run.start, open=True)
 
     def for_command(self, past: Past) -> Self:
         test = self.at(past)
@@ -64,7 +65,9 @@ def day(moment: int | None) -> str:
 
 def verdict(valid: bool, finished: bool) -> Literal["pass", "fail", "undetermined"]:
     """Of the test's validity. These methods set no limit on the product."""
-    return "pass" if valid else "fail" if finished else "undetermined"
+    if valid:
+        return "pass"
+    return "fail" if finished else "undetermined"
 
 
 def particulars_table(title: str, items: Mapping[str, str]) -> Table:

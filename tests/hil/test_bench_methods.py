@@ -39,7 +39,7 @@ async def test_the_valve_station_recovers_kv(tmp_path):
                 plant.set("valve.flow", f"{flow} m3/h")
                 await until(lambda q=flow: abs((latest(service, "valve")["values"].get("flow") or 0) - q) < 0.1)
                 command({"command": "point"})
-                await until(lambda: not status(service, "valve").status.startswith("Hold"))
+                await until(lambda: not status(service, "valve").prompt.startswith("Hold"))
         result = status(service, "valve").data
     assert result["reasons"] == []
     assert result["kv"] == pytest.approx(120, rel=0.005)
@@ -53,7 +53,7 @@ async def test_the_bomb_station_recovers_the_gross_value(tmp_path):
         simulation.plant.set("bomb.gross", "2392.5 kJ/kg")
         command({"command": "start"})
         command({"command": "specimen", "mass": "1 g", "aid_mass": "0.5 g", "wire_mass": "10 mg"})
-        await until(lambda: status(service, "bomb").status.startswith("Fire"))
+        await until(lambda: status(service, "bomb").prompt.startswith("Fire"))
         simulation.plant.set("bomb.fired", 1)
         command({"command": "fire"})
         (specimen,) = await until(lambda: status(service, "bomb").data["specimens"])

@@ -5,7 +5,17 @@ from typing import Annotated
 from pydantic import Field, StringConstraints, field_validator
 
 from daq.methods.bomb.firings import Charge
-from daq.methods.bomb.settings import Addition, Heat, Residue, SpecificHeat, WaterShare, Weighed, fits_a_crucible
+from daq.methods.bomb.settings import (
+    Addition,
+    Heat,
+    HydrogenShare,
+    Residue,
+    SpecificHeat,
+    Titration,
+    WaterShare,
+    Weighed,
+    fits_a_crucible,
+)
 from daq.stations import Command, Particular
 from drivers.errors import InputError
 from drivers.settings import Mass, written
@@ -94,6 +104,21 @@ class NoteAcid(OfFiring):
 
     heat: Heat
     """Set free in the bomb; negative if absorbed."""
+
+
+class NoteTitration(OfFiring, Titration):
+    """Note the titration of the wash water, from which the acids' heat follows."""
+
+
+class NoteHydrogen(Command):
+    """Note the two determinations of hydrogen, from which the condensed water follows."""
+
+    first: HydrogenShare
+    """Its share of the conditioned specimen's mass, that of the moisture included."""
+    second: HydrogenShare
+    """The same, of the second specimen."""
+    constituent: ConstituentName = ""
+    """Of a composite."""
 
 
 class NoteCondensed(Command):

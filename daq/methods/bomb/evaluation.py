@@ -1,18 +1,20 @@
 """From firings to calorific potentials and validity (5.6 to 6.5), for the live station and for files alike."""
 
-import math
 import statistics
 from collections.abc import Iterator, Mapping, Sequence
 
 from pydantic import Field
 
+from daq.methods.bomb.conditions import check_conditions
 from daq.methods.bomb.firings import Firing
 from daq.methods.bomb.results import BombResult, Burned, ConstituentResult
 from daq.methods.bomb.settings import BombSetup
+from daq.methods.bomb.uncertainty import add_uncertainties, of_calibration, standard_error
 from daq.physics import bomb
 from daq.stations import State
 
-SPECIMENS, DETERMINATIONS = 3, 2  # 5.7, 6.2
+SPECIMENS = 3  # 5.7
+DETERMINATIONS = 2  # 6.2
 PLAUSIBLE = (-1e6, 60e6)  # gypsum takes up about 0.5 MJ/kg, and polyethylene gives 47
 CALIBRATIONS_AGREE = 0.005
 
@@ -31,7 +33,7 @@ def evaluate(
     specimens: Sequence[Firing],
     constituents: Mapping[str, Constituent],
 ) -> BombResult:
-    result = BombResult()
+    result = BombResult(mass_per_area=setup.mass_per_area)
     _calibrate(setup, calibrations, result)
     for firing in specimens:
         burned = Burned(firing, setup.jacket == "adiabatic")
@@ -42,19 +44,30 @@ def evaluate(
         result.specimens.append(burned)
     for burned in [*result.calibrations, *result.specimens]:
         name = burned.firing.name.capitalize()
-        result.reasons += [f"{name}: {breach}" for breach in _breaches(setup, burned)]
+        burned.breaches = list(_breaches(setup, burned))
+        result.reasons += [f"{name}: {breach}" for breach in burned.breaches]
         result.warnings += [f"{name}: {remark}" for remark in burned.firing.periods.remarks]
     whole = sum(constituent.mass for constituent in constituents.values())
     for name, constituent in constituents.items():
         part = ConstituentResult(name, constituent.mass / whole, constituent.condensed_water)
         own = [burned for burned in result.specimens if burned.firing.constituent == name]
-        for breach in _average(setup, part, own):
-            result.reasons.append(f"{name}: {breach}" if name else breach[0].upper() + breach[1:])
+        if len(own) < SPECIMENS:
+            there = "is 1" if len(own) == 1 else f"are {len(own)}"
+            result.unfinished.append(_sentence(name, f"three specimens are needed, and there {there} (5.7)."))
+            result.reasons.append(result.unfinished[-1])
+        result.reasons += [_sentence(name, breach) for breach in _average(setup, part, own)]
         result.constituents.append(part)
-    _combine(result)
+    _combine(setup, result)
+    check_conditions(setup, result)
     if unchecked := [str(b.firing.number) for b in result.specimens if b.firing.residue_loss is None]:
         result.warnings.append(f"The residue was not checked for complete combustion (5.1): {', '.join(unchecked)}.")
     return result
+
+
+def _sentence(constituent: str, clause: str) -> str:
+    if constituent:
+        return f"{constituent}: {clause}"
+    return clause[0].upper() + clause[1:]
 
 
 def _calibrate(setup: BombSetup, calibrations: Sequence[Firing], result: BombResult) -> None:
@@ -67,12 +80,14 @@ def _calibrate(setup: BombSetup, calibrations: Sequence[Firing], result: BombRes
         result.calibrations.append(burned)
     if found:
         result.water_equivalent = mean = statistics.fmean(found)
-        if len(found) > 1:
-            result.u_water_equivalent = statistics.stdev(found) / math.sqrt(len(found))
+        result.u_water_equivalent = of_calibration(setup, result.calibrations)
+        if len(found) < setup.least_calibrations:
+            result.reasons.append(f"{setup.least_calibrations} calibrations are needed, and E comes from {len(found)}.")
         if (spread := (max(found) - min(found)) / (mean + setup.water)) > CALIBRATIONS_AGREE:
             result.warnings.append(f"The calibrations differ by {100 * spread:.2f} % of E + W.")
     elif given := setup.water_equivalent:
-        result.water_equivalent, result.u_water_equivalent = given.value, given.u
+        result.water_equivalent = given.value
+        result.u_water_equivalent = given.u
     else:
         result.reasons.append("The water equivalent is not known. Calibrate on benzoic acid.")
 
@@ -94,17 +109,14 @@ def _breaches(setup: BombSetup, burned: Burned) -> Iterator[str]:
 def _average(setup: BombSetup, part: ConstituentResult, specimens: list[Burned]) -> list[str]:
     """Fills in `part`, and returns the rules that it breaks."""
     breaches = []
-    if len(specimens) < SPECIMENS:
-        breaches.append(
-            f"three specimens are needed, and there {'is' if len(specimens) == 1 else 'are'} {len(specimens)} (5.7)."
-        )
     if setup.best_of_five and len(specimens) == 5:
         ranked = sorted(specimens, key=lambda burned: burned.gross or 0.0)
         ranked[0].counted = ranked[-1].counted = False
     if values := [burned.gross for burned in specimens if burned.counted and burned.gross is not None]:
-        part.gross, part.difference = statistics.fmean(values), max(values) - min(values)
+        part.gross = statistics.fmean(values)
+        part.difference = max(values) - min(values)
         part.allowed = setup.allowed_difference(part.gross)
-        part.standard_error = statistics.stdev(values) / math.sqrt(len(values)) if len(values) > 1 else None
+        part.standard_error = standard_error(values)
         if part.difference > part.allowed * (1 + 1e-9):
             more = setup.best_of_five and len(specimens) < 5
             breaches.append(
@@ -118,7 +130,7 @@ def _average(setup: BombSetup, part: ConstituentResult, specimens: list[Burned])
     return breaches
 
 
-def _combine(result: BombResult) -> None:
+def _combine(setup: BombSetup, result: BombResult) -> None:
     parts = result.constituents
     if result.water_equivalent is None or any(part.gross is None for part in parts):
         return
@@ -127,15 +139,4 @@ def _combine(result: BombResult) -> None:
         result.net = sum(part.share * (part.net or 0.0) for part in parts)
     else:
         result.warnings.append("There is no net value, since the condensed water has not been determined (6.1.2).")
-    if result.u_water_equivalent is None or any(part.standard_error is None for part in parts):
-        return
-    # One water equivalent serves every specimen, so its error does not average out.
-    sensitivity = bomb.WATER_HEAT_CAPACITY * sum(
-        part.share
-        * statistics.fmean(
-            b.rise / b.firing.mass for b in result.specimens if b.counted and b.firing.constituent == part.name
-        )
-        for part in parts
-    )
-    scatter = (part.share * (part.standard_error or 0.0) for part in parts)
-    result.u_gross = math.hypot(sensitivity * result.u_water_equivalent, *scatter)
+    add_uncertainties(setup, result)

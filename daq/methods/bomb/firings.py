@@ -28,7 +28,8 @@ class Charge(State):
     jacket_temperature: float | None = None
 
     def add(self, aids: Sequence[Addition], firing: Sequence[Addition]) -> None:
-        self.aid_heat, self.firing_heat = sum(a.joules for a in aids), sum(a.joules for a in firing)
+        self.aid_heat = sum(a.joules for a in aids)
+        self.firing_heat = sum(a.joules for a in firing)
         self.additions = ", ".join(f"{a.mass * 1e3:.4f} g {a.substance}" for a in (*aids, *firing))
 
     def fired(self, periods: Periods) -> "Firing":

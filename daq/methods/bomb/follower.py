@@ -43,7 +43,9 @@ class Follower(State):
     def phase(self) -> str:
         if self.ignition is not None and self.now >= self.ignition:
             return "chief" if self.peak is None else "final"
-        return "stirring" if self.now < STIRRING else "preliminary" if self.wait > 0 else "ready"
+        if self.now < STIRRING:
+            return "stirring"
+        return "preliminary" if self.wait > 0 else "ready"
 
     @property
     def wait(self) -> float:
@@ -68,7 +70,8 @@ class Follower(State):
             self.temperatures.append(temperature)
         if self.ignition is None or now < max(self.looked, self.ignition) + LOOK_EVERY:
             return None
-        self.looked, overdue = now, now - self.ignition > trace.LONGEST_CHIEF + trace.PERIOD
+        self.looked = now
+        overdue = now - self.ignition > trace.LONGEST_CHIEF + trace.PERIOD
         try:
             periods = self.periods()
         except Unfinished:
@@ -82,14 +85,17 @@ class Follower(State):
     def ignite(self, time: int) -> float:
         """Note the ignition at this time, or where the water began to warm before it. Returns how much earlier."""
         moment = given = (time - self.loaded) / SECOND
-        times, values = np.array(self.times), np.array(self.temperatures)
+        times = np.array(self.times)
+        values = np.array(self.temperatures)
         if len(times):
             starts = (times >= STIRRING) & (np.interp(times + 10, times, values) - values > ONSET)
             starts &= (np.interp(times + 20, times, values) - values > ONSET) & (values[-1] - values > ONSET)
             moment = float(times[starts.argmax()]) if starts.any() else given
         # The first minutes of stirring, and readings from before a break, are no part of the preliminary period.
         first = bisect_left(self.times, min(self.since, moment - 2 * trace.LEAST_PRELIMINARY))
-        self.ignition, self.times, self.temperatures = moment, self.times[first:], self.temperatures[first:]
+        self.ignition = moment
+        self.times = self.times[first:]
+        self.temperatures = self.temperatures[first:]
         return given - moment
 
     def periods(self) -> Periods:

@@ -1,5 +1,8 @@
 """The bomb station's logbook: what was loaded, fired, noted and discarded."""
 
+import ast
+from typing import Any
+
 from pydantic import Field
 
 from daq.methods.bomb.commands import (
@@ -11,7 +14,9 @@ from daq.methods.bomb.commands import (
     NoteAcid,
     NoteCondensed,
     NoteConstituent,
+    NoteHydrogen,
     NoteResidue,
+    NoteTitration,
     OfFiring,
 )
 from daq.methods.bomb.evaluation import Constituent, evaluate
@@ -20,10 +25,12 @@ from daq.methods.bomb.follower import Follower
 from daq.methods.bomb.results import BombResult
 from daq.methods.bomb.settings import BombSettings
 from daq.methods.bomb.trace import Periods
+from daq.physics.bomb import condensed_water
 from daq.stations import Command, CommandRefused, Past, Procedure, State
 from drivers.errors import suggest
 
-MAX_FIRINGS, MAX_CONSTITUENTS = 60, 12
+MAX_FIRINGS = 60
+MAX_CONSTITUENTS = 12
 
 
 class BombTest(Procedure):
@@ -38,7 +45,7 @@ class Calibration(State):
     firings: list[Firing] = Field(default_factory=list)
     started: int | None = None
     """Of the run that made it."""
-    setup: str = ""
+    setup: dict[str, float | str | None] = Field(default_factory=dict)
     """What the rig said of the calorimeter then. If that changes, the calibration no longer holds."""
 
 
@@ -47,15 +54,24 @@ class BombState(State):
     calibration: Calibration = Field(default_factory=Calibration)
     recent: list[float] = Field(default_factory=list)
 
+    @classmethod
+    def upgrade(cls, saved: dict[str, Any], revision: int) -> dict[str, Any]:
+        """Revision 1 held the setup as the text of a tuple."""
+        values = ast.literal_eval(saved["calibration"]["setup"] or "()")
+        saved["calibration"]["setup"] = dict(zip(("water", "water_equivalent", "jacket"), values, strict=False))
+        return saved
+
 
 class Logbook:
     def __init__(self, settings: BombSettings, state: BombState) -> None:
-        self.settings, self.state = settings, state
+        self.settings = settings
+        self.state = state
 
     @property
-    def _setup(self) -> str:
+    def _setup(self) -> dict[str, float | str | None]:
         given = self.settings.water_equivalent
-        return repr((self.settings.water, given and given.value, self.settings.jacket))
+        equivalent = given.value if given else None
+        return {"water": self.settings.water, "water_equivalent": equivalent, "jacket": self.settings.jacket}
 
     @property
     def calibrations(self) -> list[Firing]:
@@ -69,19 +85,23 @@ class Logbook:
         return evaluate(self.settings, self.calibrations, self.state.test.specimens, self.state.test.constituents)
 
     def keep(self, charge: Charge, periods: Periods) -> None:
-        test, firing = self.state.test, charge.fired(periods)
+        test = self.state.test
+        firing = charge.fired(periods)
         if firing.known_heat:
             firings = [*self.own_calibrations, firing]
             self.state.calibration = Calibration(firings=firings, started=test.started, setup=self._setup)
         else:
             test.specimens.append(firing)
-        result, head = self.result(), f"{firing.name.capitalize()}: "
-        burned = (result.calibrations if firing.known_heat else result.specimens)[-1]
-        found = f"the rise is {burned.rise:.4f} K" if burned.gross is None else f"{burned.gross / 1e3:.0f} kJ/kg"
+        result = self.result()
         if firing.known_heat:
+            burned = result.calibrations[-1]
             found = f"the water equivalent is {burned.water_equivalent:.4f} kg"
-        breach = next((reason.removeprefix(head) for reason in result.reasons if reason.startswith(head)), None)
-        test.news = f"{head}{found}, but {breach} Discard it." if breach else f"{head}{found}."
+        else:
+            burned = result.specimens[-1]
+            found = f"the rise is {burned.rise:.4f} K" if burned.gross is None else f"{burned.gross / 1e3:.0f} kJ/kg"
+        test.news = f"{firing.name.capitalize()}: {found}."
+        if burned.breaches:
+            test.news = f"{firing.name.capitalize()}: {found}, but {burned.breaches[0]} Discard it."
         test.follower = None
 
     def lose(self, cause: str) -> None:
@@ -101,13 +121,16 @@ class Logbook:
                 firing = self._firing(command)
                 firing.residue_loss = command.dried - command.calcined
                 return f"The residue of {firing.name} lost {firing.residue_loss * 1e6:.1f} mg."
-            case NoteAcid():
+            case NoteAcid() | NoteTitration():
                 firing = self._firing(command)
-                firing.acid_heat = command.heat
-                return f"The acid correction of {firing.name} is {command.heat:g} J."
-            case NoteCondensed():
-                self._constituent(command.constituent).condensed_water = [command.first, command.second]
-                return f"The condensed water is {(command.first + command.second) / 2:.4f} kg/kg."
+                firing.acid_heat = command.heat if isinstance(command, NoteAcid) else command.joules(firing.mass)
+                return f"The acid correction of {firing.name} is {firing.acid_heat:g} J."
+            case NoteCondensed() | NoteHydrogen():
+                shares = [command.first, command.second]
+                if isinstance(command, NoteHydrogen):
+                    shares = [condensed_water(share) for share in shares]
+                self._constituent(command.constituent).condensed_water = shares
+                return f"The condensed water is {sum(shares) / 2:.4f} kg/kg."
             case NoteConstituent():
                 return self._compose(command)
             case DiscardFiring():
@@ -154,7 +177,9 @@ class Logbook:
             charge.known_heat = command.heat
             charge.add([], command.firing)
             test.calibrations += 1
-        test.count, test.follower, test.news = charge.order, Follower(charge=charge, loaded=past.time), ""
+        test.count = charge.order
+        test.follower = Follower(charge=charge, loaded=past.time)
+        test.news = ""
         return test.follower.instruction()
 
     def _fire(self, past: Past) -> str:

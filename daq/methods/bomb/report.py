@@ -1,7 +1,7 @@
 """The test report of clause 7."""
 
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from daq.methods.bomb.results import BombResult, Burned, kilo
 from daq.methods.bomb.settings import BombSetup
@@ -13,30 +13,52 @@ METHOD_NOTES = (
     "v' is the rate of rise before ignition, and v'' the rate of fall after the maximum.",
     "The verdict is on the validity of the test. ISO 1716 sets no limit on the material.",
 )
-UNCERTAINTY_NOTE = "The uncertainty combines the specimens' scatter with that of the water equivalent, and no more."
+UNKNOWN_EQUIVALENT = "The uncertainty of the water equivalent is not known, and so is missing from the result's."
 
 
-def summarise(setup: BombSetup, result: BombResult, notes: Sequence[str] = ()) -> Summary:
-    """Of a finished test."""
-    summary = Summary(title="Calorific potential (ISO 1716)", verdict=verdict(not result.reasons, True))
+def summarise(setup: BombSetup, result: BombResult, notes: Sequence[str] = (), finished: bool = True) -> Summary:
+    """Until a test is `finished`, too few specimens are not held against it."""
+    summary = Summary(title="Calorific potential (ISO 1716)", judges="validity", checks=result.checks)
+    summary.verdict = verdict(not result.reasons, True)
     if result.reasons:
         summary.status = f"Not valid. {result.reasons[0]}"
     else:
         summary.status = f"The test is valid: the gross calorific potential is {kilo(result.gross):.0f} kJ/kg."
     summary.data = result.payload()
-    figures = (
-        Figure(label="Gross calorific potential", value=kilo(result.gross), unit="kJ/kg", u=kilo(result.u_gross)),
-        Figure(label="Net calorific potential", value=kilo(result.net), unit="kJ/kg"),
-        Figure(label="Water equivalent", value=result.water_equivalent, unit="kg", u=result.u_water_equivalent),
-    )
-    summary.figures = [figure for figure in figures if figure.value is not None]
+    summary.figures = [figure for figure in _figures(result) if figure.value is not None]
     firings = [*result.calibrations, *result.specimens]
-    tables = (_gross(result), _latent(result), _composite(result), _calibrations(result), _periods(firings))
-    summary.tables = [table for table in (*tables, _charges(firings), _particulars(setup)) if table.rows]
-    summary.plots = [_traces(firings)] if firings else []
-    summary.notes = [*(f"Not valid: {reason}" for reason in result.reasons), *result.warnings, *notes]
-    summary.notes += [*[UNCERTAINTY_NOTE] * bool(result.u_gross), *METHOD_NOTES]
+    tables = [_gross(result), _latent(result), _composite(result), _budget(result), _calibrations(result)]
+    tables += [_periods(firings), _charges(firings), _particulars(setup)]
+    summary.tables = [table for table in tables if table.rows]
+    if firings:
+        summary.plots = [_traces(firings)]
+    reasons = [reason for reason in result.reasons if finished or reason not in result.unfinished]
+    summary.notes = [*(f"Not valid: {reason}" for reason in reasons), *result.warnings, *notes]
+    if result.u_gross and result.u_water_equivalent is None:
+        summary.notes.append(UNKNOWN_EQUIVALENT)
+    summary.notes += METHOD_NOTES
     return summary
+
+
+def _figures(result: BombResult) -> Iterator[Figure]:
+    potentials = {"Gross": (result.gross, result.u_gross), "Net": (result.net, result.u_net)}
+    for kind, (value, u) in potentials.items():
+        yield Figure(label=f"{kind} calorific potential", value=kilo(value), unit="kJ/kg", u=kilo(u))
+    yield Figure(label="Water equivalent", value=result.water_equivalent, unit="kg", u=result.u_water_equivalent)
+    if result.calibrations:
+        yield Figure(label="Calibrations that it comes from", value=len(result.calibrations))
+    for kind, (value, u) in potentials.items():
+        yield Figure(
+            label=f"{kind} potential per area", value=result.per_area(value), unit="MJ/m2", u=result.per_area(u)
+        )
+
+
+def _budget(result: BombResult) -> Table:
+    return Table(
+        title="Uncertainty of the gross potential",
+        columns=["Source", "Standard uncertainty [kJ/kg]"],
+        rows=[[source.capitalize(), _fixed(u, 1, 1e-3)] for source, u in result.budget.items() if u],
+    )
 
 
 def _fixed(value: float | None, decimals: int, scale: float = 1.0) -> str | None:
@@ -66,7 +88,8 @@ def _latent(result: BombResult) -> Table:
     table = Table(title="Latent heat of the condensed water", columns=["Test", "w [kg/kg]", "q [kJ/kg]"], rows=[])
     for part in result.constituents:
         shares = {f"Test {number}": share for number, share in enumerate(part.condensed_water, 1)}
-        shares |= {"Average": statistics.fmean(shares.values())} if shares else {}
+        if shares:
+            shares["Average"] = statistics.fmean(shares.values())
         of = f" of {part.name}" if part.name else ""
         table.rows += [[name + of, _fixed(w, 4), _fixed(w, 1, LATENT_HEAT / 1e3)] for name, w in shares.items()]
     return table
@@ -144,9 +167,11 @@ def _traces(firings: Sequence[Burned]) -> Plot:
     plot = Plot(title="Temperature traces", x_label="Time from ignition [s]", y_label="Water [degC]", series=[])
     for burned in firings:
         shown = burned.firing.periods.shown
-        x, y = [time for time, _ in shown], [round(value - FREEZING, 5) for _, value in shown]
+        x = [time for time, _ in shown]
+        y = [round(value - FREEZING, 5) for _, value in shown]
         plot.series.append(Series(label=_label(burned), x=x, y=[*y]))
     ends = [end for p in (b.firing.periods for b in firings) for end in ((0.0, p.t_i), (p.n, p.t_m))]
-    x, y = [time for time, _ in ends], [value - FREEZING for _, value in ends]
+    x = [time for time, _ in ends]
+    y = [value - FREEZING for _, value in ends]
     plot.series.append(Series(label="t_i and t_m", x=x, y=[*y], style="points"))
     return plot

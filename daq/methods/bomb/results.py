@@ -5,6 +5,7 @@ from typing import Any
 
 from daq.methods.bomb.firings import Firing
 from daq.physics.water import FREEZING
+from daq.stations import Check
 
 
 def kilo(value: float | None) -> float | None:
@@ -20,6 +21,8 @@ class Burned:
     gross: float | None = None
     water_equivalent: float | None = None
     counted: bool = True
+    breaches: list[str] = field(default_factory=list)
+    """The rules that this firing breaks, as clauses."""
 
     @property
     def c(self) -> float:
@@ -30,7 +33,8 @@ class Burned:
         return self.firing.periods.t_m - self.firing.periods.t_i + self.c
 
     def payload(self) -> dict[str, Any]:
-        firing, periods = self.firing, self.firing.periods
+        firing = self.firing
+        periods = self.firing.periods
         measured = {
             "number": firing.number,
             "mass": firing.mass,
@@ -79,6 +83,10 @@ class BombResult:
     gross: float | None = None
     net: float | None = None
     u_gross: float | None = None
+    u_net: float | None = None
+    budget: dict[str, float] = field(default_factory=dict)
+    """The terms of `u_gross`."""
+    mass_per_area: float | None = None
     water_equivalent: float | None = None
     u_water_equivalent: float | None = None
     calibrations: list[Burned] = field(default_factory=list)
@@ -86,13 +94,25 @@ class BombResult:
     constituents: list[ConstituentResult] = field(default_factory=list)
     reasons: list[str] = field(default_factory=list)
     """Why the test is not valid."""
+    unfinished: list[str] = field(default_factory=list)
+    """Those of the reasons that further specimens would remove."""
     warnings: list[str] = field(default_factory=list)
+    checks: list[Check] = field(default_factory=list)
+
+    def per_area(self, potential: float | None) -> float | None:
+        """In MJ/m2."""
+        if potential is None or self.mass_per_area is None:
+            return None
+        return potential * self.mass_per_area / 1e6
 
     def payload(self) -> dict[str, Any]:
         return {
             "gross": kilo(self.gross),
             "net": kilo(self.net),
             "u_gross": kilo(self.u_gross),
+            "u_net": kilo(self.u_net),
+            "gross_per_area": self.per_area(self.gross),
+            "net_per_area": self.per_area(self.net),
             "valid": not self.reasons,
             "reasons": self.reasons,
             "warnings": self.warnings,

@@ -4,16 +4,17 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator, model_validator
 
-from daq.physics.bomb import HEATS_OF_COMBUSTION
+from daq.physics.bomb import HEATS_OF_COMBUSTION, SULPHUR_MOLAR_MASS, acid_heat
 from daq.stations import Command, Constant, Fixed, Particular, StationSettings, TemperatureInput
 from drivers.errors import InputError, suggest
-from drivers.settings import Amount, Fraction, Mass, Measured, Quantity, Rate, Settings, written
+from drivers.settings import Amount, Duration, Fraction, Mass, Measured, Quantity, Rate, Settings, Temperature, written
 from drivers.units import unit
 
 SpecificHeat = Annotated[float, Measured("kJ/kg", positive=True)]
 Heat = Annotated[float, Measured("J")]
 Weighed = Annotated[float, Measured("g", positive=True)]
 WaterShare = Annotated[Fraction, Field(ge=0, le=2.3)]  # methane leaves 2.25 kg of water a kilogram
+HydrogenShare = Annotated[Fraction, Field(ge=0, le=0.26)]  # methane is a quarter hydrogen
 MOST_MASS = 0.05
 SPELLINGS = {"pure iron": "iron", "cotton wool": "cotton", "nichrome": "nickel-chromium", "nicr": "nickel-chromium"}
 
@@ -60,6 +61,35 @@ class Residue(Settings):
     """The residue's mass after drying."""
     calcined: Mass
     """Its mass after 1 h at 900 degC."""
+
+
+class Titration(Settings):
+    """The analysis of the wash water (5.6 b 3)."""
+
+    volume: Annotated[float, Measured("mL")] = Field(ge=0, le=1e-3)
+    """Of the alkali that neutralised it."""
+    molarity: float = Field(default=0.1, gt=0, le=2)
+    """Of that alkali, in mol of hydroxide a litre."""
+    sulphur: Annotated[Fraction, Field(ge=0, le=1)] = written("0 %")
+    """The share of the specimen's mass that was found as sulphuric acid."""
+
+    def joules(self, mass: float) -> float:
+        """For a specimen of this mass. Raises `InputError`."""
+        alkali = 1000 * self.volume * self.molarity
+        if 2 * self.sulphur * mass / SULPHUR_MOLAR_MASS > alkali:
+            raise InputError("that much sulphur would take more alkali than was used. Check both.")
+        return acid_heat(alkali, self.sulphur * mass)
+
+
+class Conditioning(Settings):
+    """How the specimens were conditioned (5.4)."""
+
+    duration: Duration
+    """At least 20 h."""
+    temperature: Temperature
+    """From 18 to 22 degC."""
+    humidity: Annotated[Fraction, Field(ge=0, le=1)]
+    """Relative, from 60 to 70 %."""
 
 
 class Band(Settings):
@@ -114,6 +144,14 @@ class BombSetup(Settings):
     """Whether three results that differ too much get two more, of which the highest and lowest are dropped."""
     residue_limit: Mass = written("1 mg")
     """Combustion was incomplete if the residue loses more than this on calcination."""
+    least_calibrations: int = Field(default=1, ge=1, le=20)
+    """How many calibrations E must come from, where it is not given."""
+    conditioning: Conditioning | None = None
+    """Of the specimens. Outside the limits of 5.4 the test is not valid."""
+    oxygen_pressure: Annotated[float, Measured("bar", positive=True)] | None = None
+    """To which the bomb was filled."""
+    mass_per_area: Annotated[float, Measured("kg/m2", positive=True)] | None = None
+    """Of the product, for its potential in MJ/m2."""
     particulars: BombParticulars = written({})
     """The report's descriptive items."""
 

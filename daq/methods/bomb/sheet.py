@@ -12,12 +12,15 @@ from daq.methods.bomb.settings import (
     Addition,
     BombSetup,
     Heat,
+    HydrogenShare,
     Residue,
     SpecificHeat,
+    Titration,
     WaterShare,
     Weighed,
     fits_a_crucible,
 )
+from daq.physics.bomb import condensed_water
 from daq.stations import Particular
 from drivers.errors import InputError, suggest
 from drivers.settings import Measured, Settings, Temperature, written
@@ -29,6 +32,7 @@ def _listed(given: object) -> object:
 
 Additions = Annotated[list[Addition], BeforeValidator(_listed)]
 Determinations = Annotated[list[WaterShare], BeforeValidator(_listed), Field(max_length=20)]
+HydrogenDeterminations = Annotated[list[HydrogenShare], BeforeValidator(_listed), Field(max_length=20)]
 
 
 class FiringEntry(Settings):
@@ -44,6 +48,8 @@ class FiringEntry(Settings):
     """What burned to fire it: the wire, or a list with a cotton fuse."""
     acid: Heat = written("0 J")
     """The heat of the acids that formed, from the wash water."""
+    titration: Titration | None = None
+    """Of the wash water, in place of `acid`."""
     residue: Residue | None = None
     """Its two weighings."""
     jacket_temperature: Temperature | None = None
@@ -51,12 +57,23 @@ class FiringEntry(Settings):
 
     _fits = field_validator("mass")(fits_a_crucible)
 
+    @model_validator(mode="after")
+    def _has_one_acid_correction(self) -> "FiringEntry":
+        if self.titration and self.acid:
+            raise InputError("give acid or titration, not both.")
+        if self.titration:
+            self.titration.joules(self.mass)
+        return self
+
     def path(self, folder: Path) -> Path:
         return folder / self.trace.replace("\\", "/")  # a sheet written on Windows may be read anywhere
 
     def charge(self, number: int) -> Charge:
         charge = Charge(number=number, mass=self.mass, acid_heat=self.acid, jacket_temperature=self.jacket_temperature)
-        charge.residue_loss = self.residue.dried - self.residue.calcined if self.residue else None
+        if self.titration:
+            charge.acid_heat = self.titration.joules(self.mass)
+        if self.residue:
+            charge.residue_loss = self.residue.dried - self.residue.calcined
         charge.add([], self.wire)
         return charge
 
@@ -86,26 +103,39 @@ class SpecimenEntry(FiringEntry):
         return charge
 
 
-class ConstituentEntry(Settings):
+class Analysed(Settings):
+    condensed_water: Determinations = Field(default_factory=list)
+    """Two determinations, in kilograms of water per kilogram. Without them there is no net value."""
+    hydrogen: HydrogenDeterminations = Field(default_factory=list)
+    """In their place, two of the share of hydrogen, that of the moisture included."""
+
+    @property
+    def water_shares(self) -> list[float]:
+        return self.condensed_water or [condensed_water(share) for share in self.hydrogen]
+
+    @model_validator(mode="after")
+    def _is_given_once(self) -> "Analysed":
+        if self.condensed_water and self.hydrogen:
+            raise InputError("give condensed_water or hydrogen, not both.")
+        return self
+
+
+class ConstituentEntry(Analysed):
     """One constituent of a composite."""
 
     name: ConstituentName = Field(min_length=1)
     """Such as `facing`."""
     mass: Weighed
     """Its mass in the sample."""
-    condensed_water: Determinations = Field(default_factory=list)
-    """Two determinations, in kilograms of water per kilogram."""
 
 
-class Sheet(BombSetup):
+class Sheet(BombSetup, Analysed):
     """A test file."""
 
     format: Literal[1] = 1
     """The version of this format."""
     material: Particular = ""
     """Its name or identification mark."""
-    condensed_water: Determinations = Field(default_factory=list)
-    """Two determinations, in kilograms of water per kilogram. Without them there is no net value."""
     calibrations: list[CalibrationEntry] = Field(default_factory=list, max_length=20)
     """In place of `water_equivalent`."""
     specimens: list[SpecimenEntry] = Field(default_factory=list, max_length=60)
@@ -119,7 +149,7 @@ class Sheet(BombSetup):
             raise InputError('give the water_equivalent, such as "0.45 kg", or a [[calibrations]] table.')
         if not self.calibrations and not self.specimens:
             raise InputError("there is nothing to evaluate. Add a [[specimens]] table for each firing.")
-        if self.constituents and self.condensed_water:
+        if self.constituents and self.water_shares:
             raise InputError("a composite's condensed_water belongs to each of its [[constituents]].")
         if len(self.parts) < len(self.constituents):
             raise InputError("two constituents have the same name.")
@@ -131,8 +161,8 @@ class Sheet(BombSetup):
 
     @property
     def parts(self) -> dict[str, Constituent]:
-        parts = {c.name: Constituent(mass=c.mass, condensed_water=c.condensed_water) for c in self.constituents}
-        return parts or {"": Constituent(condensed_water=self.condensed_water)}
+        parts = {c.name: Constituent(mass=c.mass, condensed_water=c.water_shares) for c in self.constituents}
+        return parts or {"": Constituent(condensed_water=self.water_shares)}
 
     @property
     def firings(self) -> list[tuple[FiringEntry, Charge]]:

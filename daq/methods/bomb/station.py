@@ -13,7 +13,9 @@ from daq.methods.bomb.commands import (
     NoteAcid,
     NoteCondensed,
     NoteConstituent,
+    NoteHydrogen,
     NoteResidue,
+    NoteTitration,
 )
 from daq.methods.bomb.evaluation import SPECIMENS, Constituent, evaluate
 from daq.methods.bomb.follower import PHASES
@@ -31,13 +33,16 @@ GRADIENT_OVER = 60.0
 class Bomb(Station[BombSettings, BombState]):
     settings_model = BombSettings
     state_model = BombState
+    revision = 2
     commands: ClassVar = {
         "specimen": LoadSpecimen,
         "calibrate": LoadCalibration,
         "fire": Fire,
         "residue": NoteResidue,
         "acid": NoteAcid,
+        "titration": NoteTitration,
         "condensed": NoteCondensed,
+        "hydrogen": NoteHydrogen,
         "constituent": NoteConstituent,
         "discard": DiscardFiring,
         "describe": BombParticulars,
@@ -54,14 +59,18 @@ class Bomb(Station[BombSettings, BombState]):
             "gradient": Output("mK/min", "Change over the last minute"),
             "phase": Output("1", "Phase: " + ", ".join(f"{code} {name}" for code, name in enumerate(PHASES))),
         }
-        return outputs | ({"jacket": Output("degC", "Jacket temperature")} if self.settings.jacket_temperature else {})
+        if self.settings.jacket_temperature:
+            outputs["jacket"] = Output("degC", "Jacket temperature")
+        return outputs
 
     def compute(self, ticks: Ticks) -> dict[str, Signal]:
-        test, water = self.state.test, ticks[self.settings.temperature]
+        test = self.state.test
+        water = ticks[self.settings.temperature]
         jacket = ticks[self.settings.jacket_temperature] if self.settings.jacket_temperature else ticks.exact(np.nan)
         # Thermometers differ by more than the rise's precision, so a mean that has lost one is no reading.
         sound = np.where(water.flags & ~Flag.GAP.value, np.nan, water.nominal)
-        rise, phase = np.full(len(ticks), np.nan), np.zeros(len(ticks))
+        rise = np.full(len(ticks), np.nan)
+        phase = np.zeros(len(ticks))
         for index, (time, temperature) in enumerate(zip(ticks.time.tolist(), sound.tolist(), strict=True)):
             if not (follower := test.follower) or ticks.elapsed is None:
                 break
@@ -73,7 +82,8 @@ class Bomb(Station[BombSettings, BombState]):
                     self.book.keep(follower.charge, periods)
             except InputError as cause:
                 self.book.lose(str(cause))
-            rise[index], phase[index] = follower.rise(), PHASES.index(follower.phase)
+            rise[index] = follower.rise()
+            phase[index] = PHASES.index(follower.phase)
             if not test.follower:
                 ticks.event(index, "firing", test.news)
             elif before != follower.phase == "ready":
@@ -82,13 +92,13 @@ class Bomb(Station[BombSettings, BombState]):
         joined = np.concatenate((np.full(span, np.nan), self.state.recent, sound))[-span - len(ticks) :]
         self.state.recent = joined[-span:].tolist()
         gradient = (joined[span:] - joined[:-span]) / (span * ticks.period)
-        results = {
+        return {
             "temperature": water,
             "rise": Signal(rise, water.flags),
             "gradient": Signal(gradient, water.flags | flag_where(np.isnan(gradient), Flag.UNDEFINED)),
             "phase": ticks.exact(phase),
+            "jacket": jacket,
         }
-        return results | ({"jacket": jacket} if self.settings.jacket_temperature else {})
 
     def start_run(self, past: Past) -> None:
         self.state.test = self.state.test.at(past)
@@ -111,36 +121,39 @@ class Bomb(Station[BombSettings, BombState]):
         return self.book.enter(command, past)
 
     def checklist(self) -> list[tuple[bool, str]]:
-        if (
-            equivalent := evaluate(self.settings, self.book.calibrations, [], {"": Constituent()}).water_equivalent
-        ) is None:
+        equivalent = evaluate(self.settings, self.book.calibrations, [], {"": Constituent()}).water_equivalent
+        if equivalent is None:
             return [(False, "The water equivalent is not known. Calibrate in this run.")]
         return [(True, f"The water equivalent is {equivalent:.4f} kg, with {self.settings.water:g} kg of water.")]
 
     def view(self) -> View:
-        temperatures = ["temperature", *["jacket"] * bool(self.settings.jacket_temperature)]
+        temperatures = ["temperature"]
+        if self.settings.jacket_temperature:
+            temperatures.append("jacket")
         return View(
             headline=[*temperatures, "rise", "gradient"],
             charts=[Chart(title="Temperature", values=temperatures), Chart(title="Gradient", values=["gradient"])],
         )
 
     def summary(self) -> Summary:
-        test, settings, result = self.state.test, self.settings, self.book.result()
+        test = self.state.test
+        settings = self.settings
+        result = self.book.result()
         particulars = test.particulars_over(settings.particulars, tested=day(test.started))
         notes = list(test.notes)
         if self.book.calibrations and not self.book.own_calibrations:
             notes.append(f"The calibration was made in an earlier run, on {day(self.state.calibration.started)}.")
-        summary = summarise(settings.model_copy(update={"particulars": particulars}), result, notes)
+        setup = settings.model_copy(update={"particulars": particulars})
+        summary = summarise(setup, result, notes, finished=bool(test.specimens) and not test.open)
+        calibrated_soundly = self.book.own_calibrations and not any(each.breaches for each in result.calibrations)
         if test.open or test.started is None:
-            summary.verdict, summary.status = verdict(not (result.reasons or test.follower), False), self._next(result)
-        elif (
-            self.book.own_calibrations
-            and not test.specimens
-            and not any(r.startswith("Calibration") for r in result.reasons)
-        ):
-            summary.verdict, summary.status = None, "Only the calorimeter was calibrated. Later runs use the result."
-        if not test.specimens or test.open:
-            summary.notes = [note for note in summary.notes if "three specimens are needed" not in note.lower()]
+            summary.verdict = verdict(not (result.reasons or test.follower), False)
+            summary.prompt = self._next(result)
+            if summary.verdict != "pass":
+                summary.status = "The test is under way." if test.open else "No test has been made."
+        elif calibrated_soundly and not test.specimens:
+            summary.verdict = None
+            summary.status = "Only the calorimeter was calibrated. Later runs use the result."
         return summary
 
     def _next(self, result: BombResult) -> str:
@@ -151,7 +164,7 @@ class Bomb(Station[BombSettings, BombState]):
             return test.follower.instruction()
         counts = {name: sum(firing.constituent == name for firing in test.specimens) for name in test.constituents}
         name = min(counts, key=counts.__getitem__)
-        if result.water_equivalent is None:
+        if result.water_equivalent is None or 0 < len(result.calibrations) < self.settings.least_calibrations:
             step = "Load benzoic acid, start the stirrer, and give the command calibrate."
         elif counts[name] < SPECIMENS:
             which = f"the {('first', 'second', 'third')[counts[name]]} specimen{f' of {name}' if name else ''}"

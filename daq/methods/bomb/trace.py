@@ -18,9 +18,11 @@ from drivers.quality import Bools, Floats
 
 PERIOD = 300.0  # of the preliminary and the final period
 SHORT_PERIOD = 240.0  # what five readings a minute apart span
-LEAST_PRELIMINARY, LEAST_FINAL = 30.0, 120.0
+LEAST_PRELIMINARY = 30.0
+LEAST_FINAL = 120.0
 LONGEST_CHIEF = 2400.0
-RISES_WITHIN, LEAST_RISE = 180.0, 0.02
+RISES_WITHIN = 180.0
+LEAST_RISE = 0.02
 LONGEST_GAP = 75.0  # 5.5 asks for a reading every minute or sooner
 PRECISION = 0.002  # 5.2.5
 COARSEST = 0.015  # readings that scatter or step by more cannot show the drifts
@@ -69,9 +71,11 @@ class Lines:
 
     def fit(self, start: Floats, end: Floats, at: Floats) -> tuple[Floats, Floats, Floats]:
         """Each line's value `at` a time, its slope, and the slope's standard error for a noise of 1."""
-        first, last = self._time.searchsorted(start - 1e-6), self._time.searchsorted(end + 1e-6)
+        first = self._time.searchsorted(start - 1e-6)
+        last = self._time.searchsorted(end + 1e-6)
         count, x, y, xx, xy = self._sums[:, last] - self._sums[:, first]
-        lines, count = count > 1, np.maximum(count, 1)
+        lines = count > 1
+        count = np.maximum(count, 1)
         spread = np.where(lines, np.maximum(xx - x * x / count, 1e-6), np.inf)
         slope = (xy - x * y / count) / spread
         return y / count + slope * (at - x / count), slope, np.where(lines, spread**-0.5, np.inf)
@@ -87,11 +91,14 @@ def find_periods(time: Floats, temperature: Floats) -> Periods:
     if (time <= 0).sum() < 3 or time[0] > -LEAST_PRELIMINARY:
         raise InputError("there is no preliminary period: the trace needs 5 min of readings before ignition.")
     calm_until = _calm_until(time, temperature)
-    origin, step = float(temperature[0]), _step(temperature[time <= RISES_WITHIN])
+    origin = float(temperature[0])
+    step = _step(temperature[time <= RISES_WITHIN])
     scatter = _scatter(time[time <= calm_until], temperature[time <= calm_until])
     noise = max(scatter, step / math.sqrt(12))
     spikes = _spikes(time, temperature, noise)
-    spiked, time, value = time[spikes], time[~spikes], temperature[~spikes] - origin
+    spiked = time[spikes]
+    time = time[~spikes]
+    value = temperature[~spikes] - origin
     lines = Lines(time, value)
     t_i, drift, drift_error = lines.one(-PERIOD, calm_until, 0)
     excess = value - t_i - drift * time
@@ -117,7 +124,8 @@ def find_periods(time: Floats, temperature: Floats) -> Periods:
         fall_after=-slope,
         final=min(PERIOD, float(time[-1]) - n),
     )
-    seen, flickers = slice(used.sum() + 1), scatter > max(0.6 * step, 1e-5)
+    seen = slice(used.sum() + 1)
+    flickers = scatter > max(0.6 * step, 1e-5)
     periods.breaches = list(_breaches(time[seen], value[seen], periods, noise, flickers))
     if not peaked:
         periods.remarks.append("the temperature had no clear maximum, so the chief period ends where it became steady.")
@@ -141,7 +149,8 @@ def find_periods(time: Floats, temperature: Floats) -> Periods:
 def _readings(time: Floats, temperature: Floats) -> tuple[Floats, Floats]:
     """Those that can matter, and of a faster logger their means over each second."""
     kept = np.isfinite(temperature) & (time >= -PERIOD - 1e-6) & (time <= LONGEST_CHIEF + PERIOD)
-    time, temperature = time[kept], temperature[kept]
+    time = time[kept]
+    temperature = temperature[kept]
     _, second, count = np.unique(np.ceil(time - 1e-6), return_inverse=True, return_counts=True)
     return np.bincount(second, time) / count, np.bincount(second, temperature) / count
 
@@ -228,7 +237,9 @@ def _crossing(time: Floats, value: Floats, level: float) -> float:
 
 def _jumps(time: Floats, value: Floats, periods: Periods, noise: float) -> Iterator[tuple[float, float]]:
     """When and by how much. Once most of the heat is out, the water warms ever more slowly."""
-    changes, steps, least = np.diff(value), np.diff(time), 8 * noise + 2 * PRECISION
+    changes = np.diff(value)
+    steps = np.diff(time)
+    least = 8 * noise + 2 * PRECISION
     for at in ((np.abs(changes) > least) & (time[:-1] > periods.n_prime) & (time[:-1] < periods.n)).nonzero()[0]:
         before = slice(max(0, min(at - 1, time.searchsorted(time[at] - 60))), at)
         fastest = (changes[before] / steps[before]).max(initial=0.0)
@@ -247,7 +258,8 @@ def _breaches(time: Floats, value: Floats, periods: Periods, noise: float, flick
     if jump := next(_jumps(time, value, periods, noise), None):
         yield f"the reading jumps by {1e3 * jump[1]:.0f} mK, {jump[0]:.0f} s after ignition. Check the thermometer."
     final = (time >= periods.n) & (time <= periods.n + PERIOD)
-    time, value = time[final], value[final]
+    time = time[final]
+    value = value[final]
     if flickers and len(value) >= 60 and not np.ptp(value[len(value) // 2 :]):
         yield "the reading does not change at all in the final period. The thermometer seems to be stuck."
     elif len(time) > 2:

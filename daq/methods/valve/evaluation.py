@@ -3,9 +3,11 @@
 import math
 import statistics
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from daq.methods.valve import limits
 from daq.methods.valve.limits import exceeds
+from daq.methods.valve.modes import determine
 from daq.methods.valve.points import QUANTITIES, Point, different_flows
 from daq.methods.valve.results import HOUR, OpeningResult, PointResult, Uncertainty, ValveResult
 from daq.methods.valve.settings import ValveSetup
@@ -15,7 +17,7 @@ from daq.physics import valve, water
 
 def evaluate(setup: ValveSetup, points: Sequence[Point], law: TubeLaw | None) -> ValveResult:
     """`law` gives the tubes' loss of the points that do not bring their own."""
-    result = ValveResult(law)
+    result = ValveResult(law, setup.mode)
     by_opening: dict[float | None, list[Point]] = {}
     for point in points:
         by_opening.setdefault(point.opening, []).append(point)
@@ -28,13 +30,17 @@ def evaluate(setup: ValveSetup, points: Sequence[Point], law: TubeLaw | None) ->
     for position, group in sorted(by_opening.items(), key=lambda item: -math.inf if item[0] is None else item[0]):
         rows = [_coefficients(setup, point, law) for point in group]
         opening = _average(setup, group, rows, law)
-        reasons = [
-            f"Point {point.number}: {breach}"
-            for point, row in zip(group, rows, strict=True)
-            for breach in _point_breaches(point, row, law)
-        ]
+        reasons = []
+        for point, row in zip(group, rows, strict=True):
+            result.point_breaches[point.number] = list(_point_breaches(setup, point, row, law))
+            reasons += [f"Point {point.number}: {breach}" for breach in result.point_breaches[point.number]]
+        flows = different_flows(group)
+        breaches = list(_opening_breaches(setup, opening, flows))
+        if setup.mode != "e":
+            breaches += determine(setup, opening, rows, flows)
+            opening = replace(opening, kv=None, cv=None, zeta=None, zeta_dn=None, spread_percent=None)
         where = "" if position is None else f"Opening {position:g} {setup.opening_unit}: "
-        for breach in _opening_breaches(opening, different_flows(group)):
+        for breach in breaches:
             reasons.append(where + breach if where else breach[0].upper() + breach[1:])
         opening.valid = not reasons and not shared
         result.points += rows
@@ -42,7 +48,7 @@ def evaluate(setup: ValveSetup, points: Sequence[Point], law: TubeLaw | None) ->
         result.reasons += reasons
     result.points.sort(key=lambda row: row.number)
     highest = max((row.flow for row in result.points if row.opening == result.widest.opening), default=None)
-    if highest and setup.rated_flow and not exceeds(highest, setup.rated_flow * HOUR):
+    if setup.mode == "e" and highest and setup.rated_flow and not exceeds(highest, setup.rated_flow * HOUR):
         result.widest.valid = False
         result.reasons.append(
             f"The highest flow, {highest:.4g} m3/h, does not exceed the rated {setup.rated_flow * HOUR:.4g} m3/h (5.3)."
@@ -80,7 +86,8 @@ def _coefficients(setup: ValveSetup, point: Point, law: TubeLaw | None) -> Point
     else:
         return row
     loss = total - tubes
-    row.dp_tubes, row.dp_valve = tubes / valve.BAR, loss / valve.BAR
+    row.dp_tubes = tubes / valve.BAR
+    row.dp_valve = loss / valve.BAR
     if exceeds(total, tubes):
         row.kv = float(valve.flow_coefficient(flow, loss, temperature)) * HOUR
         row.cv = valve.CV_PER_KV * row.kv
@@ -101,11 +108,11 @@ def no_loss(row: PointResult) -> str | None:
     )
 
 
-def _point_breaches(point: Point, row: PointResult, law: TubeLaw | None) -> Iterator[str]:
+def _point_breaches(setup: ValveSetup, point: Point, row: PointResult, law: TubeLaw | None) -> Iterator[str]:
     yield from point.breaches(row.zeta or 0.0)
     if impossible := no_loss(row):
         yield impossible
-    if row.reynolds <= limits.MIN_REYNOLDS:
+    if setup.mode == "e" and row.reynolds <= limits.MIN_REYNOLDS:
         yield f"the Reynolds number is {row.reynolds:.0f}, and must exceed 40000 (5.3). Raise the flow."
     if row.pressure_ratio and row.pressure_ratio >= 1:
         yield "the outlet is below the vapour pressure, so the water flashes (5.3). Raise the upstream pressure."
@@ -115,15 +122,18 @@ def _point_breaches(point: Point, row: PointResult, law: TubeLaw | None) -> Iter
 
 
 def _average(setup: ValveSetup, points: list[Point], rows: list[PointResult], law: TubeLaw | None) -> OpeningResult:
-    kvs, zetas = [row.kv for row in rows if row.kv], [row.zeta for row in rows if row.zeta]
+    kvs = [row.kv for row in rows if row.kv]
+    zetas = [row.zeta for row in rows if row.zeta]
     if len(kvs) < len(rows):
         return OpeningResult(rows[0].opening)
-    kv, zeta = statistics.fmean(kvs), statistics.fmean(zetas)
+    kv = statistics.fmean(kvs)
+    zeta = statistics.fmean(zetas)
     flow = max(point.uncertainty("flow") for point in points)
     loss = max(_loss_uncertainty(point, row, law) for point, row in zip(points, rows, strict=True))
     density = max(map(_density_limit, points))
     kv_scatter, zeta_scatter = (statistics.stdev(values) if len(values) > 1 else 0.0 for values in (kvs, zetas))
-    bore, allowed = 2 * (setup.diameter.u or 0.0) / setup.diameter.value, limits.zeta_class(zeta)
+    bore = 2 * (setup.diameter.u or 0.0) / setup.diameter.value
+    allowed = limits.zeta_class(zeta)
     pairs = (
         (flow, limits.FLOW_UNCERTAINTY),
         (loss, allowed.dp_uncertainty),
@@ -150,14 +160,16 @@ def _loss_uncertainty(point: Point, row: PointResult, law: TubeLaw | None) -> fl
 
 
 def _density_limit(point: Point) -> float:
-    temperature, error = point.mean("temperature"), point.accuracy("temperature") or limits.TEMPERATURE_ACCURACY
+    temperature = point.mean("temperature")
+    error = point.accuracy("temperature") or limits.TEMPERATURE_ACCURACY
     return abs(float(water.density(temperature + error) / water.density(temperature)) - 1)
 
 
-def _opening_breaches(opening: OpeningResult, flows: int) -> Iterator[str]:
-    if flows < limits.MIN_FLOWS:
+def _opening_breaches(setup: ValveSetup, opening: OpeningResult, flows: int) -> Iterator[str]:
+    coefficients = setup.mode == "e"
+    if coefficients and flows < limits.MIN_FLOWS:
         yield f"at least three different flows are needed, and there {'is' if flows == 1 else 'are'} {flows} (5.3)."
-    if opening.spread_percent and exceeds(opening.spread_percent, 100 * limits.SPREAD):
+    if coefficients and opening.spread_percent and exceeds(opening.spread_percent, 100 * limits.SPREAD):
         yield (
             f"the spread of Kv is {opening.spread_percent:.2f} %, over the limit of 4 %. The water may be "
             "vaporising: repeat the test at a higher upstream pressure (5.3)."
@@ -165,11 +177,13 @@ def _opening_breaches(opening: OpeningResult, flows: int) -> Iterator[str]:
     if opening.zeta and opening.zeta <= limits.MIN_ZETA:
         yield f"zeta is {opening.zeta:.3f}, and the method holds only above 0.1 (clause 1)."
     if u := opening.uncertainty:
-        for name, found, limit, table in (
+        limited = [
             ("the valve's loss", u.dp_percent, u.dp_limit_percent, 8),
             ("the flow", u.flow_percent, u.flow_limit_percent, 9),
-            ("Kv", u.kv_percent, u.kv_limit_percent, 10),
-            ("zeta", u.zeta_percent, u.zeta_limit_percent, 11),
-        ):
+        ]
+        if coefficients:
+            limited.append(("Kv", u.kv_percent, u.kv_limit_percent, 10))
+            limited.append(("zeta", u.zeta_percent, u.zeta_limit_percent, 11))
+        for name, found, limit, table in limited:
             if round(found, 1) > limit:  # the tables are rounded so
                 yield f"the uncertainty of {name} is {found:.1f} %, over the limit of {limit:g} % (Table {table})."

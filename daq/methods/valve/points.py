@@ -70,7 +70,8 @@ class Point(State):
 
     def unsteadiness(self) -> str | None:
         """Why the readings so far do not make a point, if they do not."""
-        count, variation = len(self.readings), self.readings[0].variation
+        count = len(self.readings)
+        variation = self.readings[0].variation
         if count == 1:
             if variation is None or not exceeds(variation, limits.STEADY):
                 return None
@@ -109,8 +110,10 @@ class Point(State):
 
 def different_flows(points: Iterable[Point]) -> int:
     """Flows closer than the accuracy asked of the meter count as one."""
-    count, last = 0, 0.0
+    count = 0
+    last = 0.0
     for flow in sorted(point.mean("flow") for point in points):
         if flow > last * (1 + limits.ACCURACY):
-            count, last = count + 1, flow
+            count = count + 1
+            last = flow
     return count

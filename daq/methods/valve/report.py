@@ -1,9 +1,10 @@
 """The test report of clause 7."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from daq.methods.valve.modes import NAMES
 from daq.methods.valve.results import HOUR, OpeningResult, ValveResult
 from daq.methods.valve.settings import ValveSetup
 from daq.methods.valve.tubes import TubeLaw
@@ -15,18 +16,21 @@ METHOD_NOTES = (
     "Uncertainties follow Annex D (k = 2). An instrument whose own is not known is taken at the limit of clause 4.5.",
 )
 REPEATED_NOTE = "Table 6 is applied as in C.3: to each reading's distance from the mean of the readings."
+NO_COEFFICIENT_NOTE = "A point's Kv and zeta hold for its own flow. They are not the valve's coefficients."
 UNWATCHED_NOTE = "The readings are given as means, so fluctuations (5.1.1) and steadiness over 10 s were not checked."
 
 
 def summarise(setup: ValveSetup, result: ValveResult, notes: Sequence[str] = ()) -> Summary:
     """Of a finished test."""
-    widest, valid = result.widest, not result.reasons
-    status = f"The test is valid: Kv = {widest.kv:.4g} m3/h." if valid else f"Not valid. {result.reasons[0]}"
-    summary = Summary(title="Valve flow resistance (EN 1267)", verdict=verdict(valid, True), status=status)
+    summary = Summary(title="Valve flow resistance (EN 1267)", judges="validity", status=_status(result))
+    summary.verdict = verdict(not result.reasons, True)
     summary.data = result.payload()
-    summary.figures = _figures(setup, widest)
-    if result.points:
-        summary.tables += [_coefficients(setup, result), _uncertainties(setup, result), *_points(setup, result)]
+    if setup.mode == "e":
+        summary.figures = _figures(setup, result.widest)
+        summary.tables += [_coefficients(setup, result), _uncertainties(setup, result)]
+    else:
+        summary.figures = [figure for opening in result.openings for figure in _determined(setup, opening)]
+    summary.tables += _points(setup, result)
     if result.law:
         summary.tables.append(_tube_points(result.law))
     summary.tables = [table for table in summary.tables if table.rows] + _particulars(setup, result)
@@ -37,10 +41,34 @@ def summarise(setup: ValveSetup, result: ValveResult, notes: Sequence[str] = ())
             f"The tubes' loss is fitted as zeta = {law.factor:.4g} Re^{law.exponent:.4f}, with a scatter of "
             f"{100 * law.scatter:.2f} %, and subtracted at each point's own flow and temperature."
         )
-    summary.notes += [REPEATED_NOTE] * any(row.readings > 1 for row in result.points)
-    summary.notes += [UNWATCHED_NOTE] * any(not row.fluctuation_percent for row in result.points)
+    if any(row.readings > 1 for row in result.points):
+        summary.notes.append(REPEATED_NOTE)
+    if any(not row.fluctuation_percent for row in result.points):
+        summary.notes.append(UNWATCHED_NOTE)
+    if setup.mode != "e":
+        summary.notes.append(NO_COEFFICIENT_NOTE)
     summary.notes += METHOD_NOTES
     return summary
+
+
+def _status(result: ValveResult) -> str:
+    if result.reasons:
+        return f"Not valid. {result.reasons[0]}"
+    if result.mode == "e":
+        return f"The test is valid: Kv = {result.widest.kv:.4g} m3/h."
+    return f"The test of {NAMES[result.mode]} is valid."
+
+
+def _determined(setup: ValveSetup, opening: OpeningResult) -> Iterator[Figure]:
+    where = "" if opening.opening is None else f", open {_position(setup, opening.opening)}"
+    for each in opening.determined:
+        if setup.given_flow:
+            figure = Figure(label=f"Pressure loss at {each.flow:.4g} m3/h{where}", value=each.dp_valve, unit="bar")
+            figure.u = each.dp_valve * each.uncertainty_percent / 200
+        else:
+            figure = Figure(label=f"Flow at {each.dp_valve:.4g} bar{where}", value=each.flow, unit="m3/h")
+            figure.u = each.flow * each.uncertainty_percent / 200
+        yield figure
 
 
 def _short(value: float | None, digits: int = 4) -> float | None:
@@ -135,8 +163,10 @@ def _points(setup: ValveSetup, result: ValveResult) -> list[Table]:
 def _tube_points(law: TubeLaw) -> Table:
     table = Table(title="Empty tubes", columns=["Point", "Flow [m3/h]", "Loss [bar]", "Fitted [bar]", "Zeta"], rows=[])
     for point in law.points:
-        flow, loss = point.mean("flow"), point.mean("dp")
-        fitted, zeta = float(law.loss(flow, point.mean("temperature"))), loss / point.dynamic_pressure(law.diameter)
+        flow = point.mean("flow")
+        loss = point.mean("dp")
+        fitted = float(law.loss(flow, point.mean("temperature")))
+        zeta = loss / point.dynamic_pressure(law.diameter)
         table.rows.append([point.number, *map(_short, (flow * HOUR, loss / BAR, fitted / BAR, zeta))])
     return table
 
@@ -159,7 +189,7 @@ def _particulars(setup: ValveSetup, result: ValveResult) -> list[Table]:
     }
     test = {
         "Date": given.date,
-        "Standard": "EN 1267:2012",
+        "Standard": f"EN 1267:2012, 5.3 {setup.mode}: {NAMES[setup.mode]}",
         "Position of the obturator": "; ".join(filter(None, (openings, given.obturator))),
         "Inner diameter of the tubes": f"{setup.diameter.value * 1e3:g} mm",
         "Water temperature": _span([p.temperature for p in result.points], 1, "degC"),
@@ -177,22 +207,26 @@ def _plots(setup: ValveSetup, result: ValveResult) -> list[Plot]:
     for opening in result.openings:
         if rows := [p for p in result.points if p.opening == opening.opening and p.kv]:
             label = "Valve" if opening.opening is None else f"Valve at {_position(setup, opening.opening)}"
-            x, y = [p.flow for p in rows], [p.dp_valve for p in rows]
+            x = [p.flow for p in rows]
+            y = [p.dp_valve for p in rows]
             loss.series.append(Series(label=label, x=x, y=y, style="points"))
     if law := result.law:
-        x, y = [p.mean("flow") * HOUR for p in law.points], [p.mean("dp") / BAR for p in law.points]
+        x = [p.mean("flow") * HOUR for p in law.points]
+        y = [p.mean("dp") / BAR for p in law.points]
         loss.series.append(Series(label="Empty tubes", x=x, y=y, style="points"))
         flows = np.geomspace(*law.flows, 20)
         fitted = law.loss(flows, law.points[0].mean("temperature")) / BAR
         loss.series.append(Series(label="Fit of the tubes", x=(flows * HOUR).tolist(), y=fitted.tolist()))
     elif rows := [p for p in result.points if p.dp_tubes]:
-        x, y = [p.flow for p in rows], [p.dp_tubes for p in rows]
+        x = [p.flow for p in rows]
+        y = [p.dp_tubes for p in rows]
         loss.series.append(Series(label="Empty tubes", x=x, y=y, style="points"))
     curve = Plot(title="Kv against opening", x_label=f"Opening [{setup.opening_unit}]", y_label="Kv [m3/h]", series=[])
     known = {o.opening: o.kv for o in result.openings if o.opening is not None and o.kv}
     if len(known) > 1:
         curve.series.append(Series(label="Mean Kv", x=list(known), y=list(known.values())))
         rows = [p for p in result.points if p.opening in known]
-        x, y = [p.opening or 0.0 for p in rows], [p.kv for p in rows]
+        x = [p.opening or 0.0 for p in rows]
+        y = [p.kv for p in rows]
         curve.series.append(Series(label="Points", x=x, y=y, style="points"))
     return [loss, curve]

@@ -44,6 +44,15 @@ class Uncertainty:
 
 
 @dataclass
+class Determined:
+    """A flow and the valve's loss at it, one of which was given. The expanded uncertainty is the other's."""
+
+    flow: float
+    dp_valve: float
+    uncertainty_percent: float
+
+
+@dataclass
 class OpeningResult:
     opening: float | None = None
     kv: float | None = None
@@ -53,28 +62,38 @@ class OpeningResult:
     spread_percent: float | None = None
     uncertainty: Uncertainty | None = None
     valid: bool = False
+    determined: list[Determined] = field(default_factory=list)
+    """In the modes a to d."""
 
 
 @dataclass
 class ValveResult:
     law: TubeLaw | None
+    mode: str = "e"
     points: list[PointResult] = field(default_factory=list)
     openings: list[OpeningResult] = field(default_factory=list)
     reasons: list[str] = field(default_factory=list)
     """Why the test is not valid."""
+    point_breaches: dict[int, list[str]] = field(default_factory=dict)
+    """By number, the rules that a point itself breaks, as clauses."""
     warnings: list[str] = field(default_factory=list)
 
     @property
     def widest(self) -> OpeningResult:
+        best = max(self.points, key=lambda point: point.kv or 0.0, default=None)
+        if self.mode != "e" and best:
+            return next(opening for opening in self.openings if opening.opening == best.opening)
         return max(self.openings, key=lambda opening: opening.kv or 0.0, default=OpeningResult())
 
     def payload(self) -> dict[str, Any]:
-        law, tubes = self.law, None
+        law = self.law
+        tubes = None
         if law:
             flows = [flow * HOUR for flow in law.flows]
             tubes = {"factor": law.factor, "exponent": law.exponent, "scatter_percent": 100 * law.scatter}
             tubes = {**tubes, "lowest_flow": flows[0], "highest_flow": flows[1]}
         return asdict(self.widest) | {
+            "mode": self.mode,
             "valid": not self.reasons,
             "reasons": self.reasons,
             "warnings": self.warnings,

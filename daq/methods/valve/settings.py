@@ -1,8 +1,8 @@
 """The tables that describe a valve test, live or from a file."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from daq.stations import (
     Command,
@@ -19,6 +19,8 @@ from drivers.errors import InputError
 from drivers.settings import Measured, Rate, Settings, Temperature, written
 
 Flow = Annotated[float, Measured("m3/h", positive=True)]
+Loss = Annotated[float, Measured("bar", positive=True)]
+Listed = BeforeValidator(lambda given: given if isinstance(given, list) else [given])
 
 
 class ValveParticulars(Command):
@@ -53,6 +55,12 @@ class ValveSetup(Settings):
     """The test tubes' inner diameter."""
     dn: int = Field(ge=1, le=10_000)
     """The valve's nominal size, such as 50."""
+    mode: Literal["a", "b", "c", "d", "e"] = "e"
+    """Of 5.3: the loss at a flow (a) or a range of them (b), the flow at a loss (c) or a range (d), or Kv (e)."""
+    given_flow: Annotated[list[Flow], Listed] = Field(default_factory=list, max_length=50)
+    """For mode a, one flow or more. For mode b, the ends of the range, and any flows between."""
+    given_loss: Annotated[list[Loss], Listed] = Field(default_factory=list, max_length=50)
+    """Likewise for modes c and d."""
     rated_flow: Flow | None = None
     """The top of the manufacturer's operating range. The highest flow of the test must exceed it."""
     cavitation_limit: float = Field(default=0.2, gt=0, le=1)
@@ -61,6 +69,18 @@ class ValveSetup(Settings):
     """What openings are counted in, such as `%`, `deg` or `turns`."""
     particulars: ValveParticulars = written({})
     """The report's descriptive items."""
+
+    @model_validator(mode="after")
+    def _gives_what_its_mode_needs(self) -> "ValveSetup":
+        for key, modes in (("given_flow", "ab"), ("given_loss", "cd")):
+            given = set(getattr(self, key))
+            if given and self.mode not in modes:
+                raise InputError(f"{key} is for the modes {' and '.join(modes)}, and the mode is {self.mode}.")
+            if self.mode == modes[0] and not given:
+                raise InputError(f"mode {self.mode} needs {key}.")
+            if self.mode == modes[1] and len(given) < 2:
+                raise InputError(f"mode {self.mode} needs both ends of its range in {key}.")
+        return self
 
     @field_validator("diameter")
     @classmethod
@@ -75,7 +95,7 @@ class TubeLoss(Settings):
 
     flow: Flow
     """Of water."""
-    dp: Annotated[float, Measured("bar", positive=True)]
+    dp: Loss
     """The loss between the tappings."""
     temperature: Temperature = Field(default=written("15 degC"), gt=273.15, lt=373.15)
     """Of the water."""

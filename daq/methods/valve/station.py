@@ -1,7 +1,8 @@
 """The valve station: it takes points on the operator's command, and keeps the empty tubes' series between runs."""
 
+import ast
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -54,8 +55,8 @@ class TubeSeries(State):
     points: list[Point] = Field(default_factory=list)
     started: int | None = None
     """Of the run that measured it."""
-    setup: str = ""
-    """What the rig said of the tubes then. If that changes, the series is of other tubes."""
+    setup: list[float] = Field(default_factory=list)
+    """The rig's diameter then, and each flow, loss and temperature in its `tubes`. If they change, so did the tubes."""
 
 
 class ValveState(State):
@@ -64,10 +65,21 @@ class ValveState(State):
     recent: Recent = Field(default_factory=Recent)
     cavitating: bool = False
 
+    @classmethod
+    def upgrade(cls, saved: dict[str, Any], revision: int) -> dict[str, Any]:
+        """Revision 1 held the setup as the text of a tuple."""
+        setup = []
+        if text := saved["tubes"]["setup"]:
+            diameter, given = ast.literal_eval(text)
+            setup = [diameter, *(number for point in given for number in point)]
+        saved["tubes"]["setup"] = setup
+        return saved
+
 
 class Valve(Station[ValveSettings, ValveState]):
     settings_model = ValveSettings
     state_model = ValveState
+    revision = 2
     commands: ClassVar = {
         "tubes": MountTubes,
         "opening": MountValve,
@@ -87,8 +99,9 @@ class Valve(Station[ValveSettings, ValveState]):
         return {"cavitation": Alarm("The valve may be cavitating")}
 
     @property
-    def _tube_setup(self) -> str:
-        return repr((self.settings.diameter.value, [(t.flow, t.dp, t.temperature) for t in self.settings.tubes]))
+    def _tube_setup(self) -> list[float]:
+        given = [number for point in self.settings.tubes for number in (point.flow, point.dp, point.temperature)]
+        return [self.settings.diameter.value, *given]
 
     @property
     def _measured_tubes(self) -> list[Point]:
@@ -104,7 +117,8 @@ class Valve(Station[ValveSettings, ValveState]):
         return self._fitted[1]
 
     def compute(self, ticks: Ticks) -> dict[str, Signal]:
-        state, limit = self.state, self.settings.cavitation_limit
+        state = self.state
+        limit = self.settings.cavitation_limit
         results = follow(ticks, self.settings, self._law(), state.recent, mounted=not state.test.on_tubes)
         ratio = results["pressure_ratio"].nominal
         active = latch(ratio > limit, ~(ratio > CLEARS_AT * limit), state.cavitating)
@@ -116,7 +130,8 @@ class Valve(Station[ValveSettings, ValveState]):
         return results
 
     def _capture(self, ticks: Ticks, capture: Capture, results: dict[str, Signal]) -> None:
-        test, signals = self.state.test, [results[name] for name in ("flow", "dp_total", "upstream", "temperature")]
+        test = self.state.test
+        signals = [results[name] for name in ("flow", "dp_total", "upstream", "temperature")]
         rows = np.array([*(s.nominal for s in signals), *(uncertainty(s.value) for s in signals)]).T
         sound = np.isfinite(rows).all(axis=1) & ~np.any([s.flags & ~HARMLESS.value for s in signals], axis=0)
         for index, time in enumerate(ticks.time.tolist()):
@@ -131,7 +146,8 @@ class Valve(Station[ValveSettings, ValveState]):
             return
 
     def _keep(self, point: Point) -> str:
-        test, tubes = self.state.test, self.state.tubes
+        test = self.state.test
+        tubes = self.state.tubes
         text = f"Point {point.number}: {point.mean('flow') * HOUR:.4g} m3/h"
         if test.on_tubes:
             earlier = self._measured_tubes if tubes.started == test.started else []
@@ -140,9 +156,10 @@ class Valve(Station[ValveSettings, ValveState]):
             text += " through the empty tubes"
         else:
             test.points.append(point)
-            result, head = evaluate(self.settings, [point], self._law()), f"Point {point.number}: "
-            breaches = [reason.removeprefix(head) for reason in result.reasons if reason.startswith(head)]
-            text += f", Kv {kv:.4g} m3/h" if (kv := result.points[0].kv) else ""
+            result = evaluate(self.settings, [point], self._law())
+            breaches = result.point_breaches[point.number]
+            if kv := result.points[0].kv:
+                text += f", Kv {kv:.4g} m3/h"
         return f"{text}, but {breaches[0]} Discard it and take it again." if breaches else f"{text}."
 
     def _abandon(self, cause: str) -> None:
@@ -172,10 +189,13 @@ class Valve(Station[ValveSettings, ValveState]):
         if test.capture:
             raise CommandRefused(f"point {test.capture.point.number} is being taken. Wait for it, or discard it.")
         if isinstance(command, MountTubes):
-            test.on_tubes, test.news = True, ""
+            test.on_tubes = True
+            test.news = ""
             return "The coming points are of the empty tubes."
         if isinstance(command, MountValve):
-            test.on_tubes, test.opening, test.news = False, command.position, ""
+            test.on_tubes = False
+            test.opening = command.position
+            test.news = ""
             at = "" if command.position is None else f" at {command.position:g} {self.settings.opening_unit}"
             return f"The coming points are of the valve{at}."
         if test.count >= MAX_POINTS:
@@ -186,7 +206,8 @@ class Valve(Station[ValveSettings, ValveState]):
         return f"Taking point {test.count}. Hold the flow."
 
     def _discard(self, command: Discard) -> str:
-        test, tubes = self.state.test, self.state.tubes
+        test = self.state.test
+        tubes = self.state.tubes
         if test.capture and command.number in (None, test.capture.point.number):
             self._abandon(f"it was discarded. {command.reason}".strip())
             return test.news
@@ -211,10 +232,8 @@ class Valve(Station[ValveSettings, ValveState]):
         return [(False, "The empty tubes' loss is not known. Measure it in this run, before or after the valve.")]
 
     def view(self) -> View:
-        steady, calm = (
-            Limit(label="Limit", value=100 * limits.STEADY),
-            Limit(label="Limit", value=6),
-        )
+        steady = Limit(label="Limit", value=100 * limits.STEADY)
+        calm = Limit(label="Limit", value=6)
         return View(
             headline=["kv", "zeta", "flow", "variation"],
             charts=[
@@ -227,21 +246,28 @@ class Valve(Station[ValveSettings, ValveState]):
         )
 
     def summary(self) -> Summary:
-        test, settings, tubes = self.state.test, self.settings, self.state.tubes
+        test = self.state.test
+        settings = self.settings
+        tubes = self.state.tubes
         inputs = (settings.flow, settings.dp, settings.upstream, settings.temperature)
         channels = "Channels " + ", ".join(name for input in inputs for name in input.names)
         particulars = test.particulars_over(settings.particulars, date=day(test.started), instruments=channels)
         setup = settings.model_copy(update={"particulars": particulars})
-        result, notes = evaluate(setup, test.points, self._law()), list(test.notes)
+        result = evaluate(setup, test.points, self._law())
+        notes = list(test.notes)
         if result.law and not self._measured_tubes:
             notes.append("The tubes' series is the one in the rig file.")
         elif result.law and tubes.started != test.started:
             notes.append(f"The tubes' series was measured in an earlier run, on {day(tubes.started)}.")
         summary = summarise(setup, result, notes)
         if test.open or test.started is None:
-            summary.verdict, summary.status = verdict(not result.reasons, False), self._next(result)
+            summary.verdict = verdict(not result.reasons, False)
+            summary.prompt = self._next(result)
+            if result.reasons:
+                summary.status = "The test is under way." if test.open else "No test has been made."
         elif result.law and not test.points and tubes.started == test.started and not [*result.law.breaches()]:
-            summary.verdict, summary.status = None, "Only the empty tubes were measured. Later runs use their series."
+            summary.verdict = None
+            summary.status = "Only the empty tubes were measured. Later runs use their series."
         return summary
 
     def _next(self, result: ValveResult) -> str:
@@ -252,6 +278,7 @@ class Valve(Station[ValveSettings, ValveState]):
             if done := len(capture.point.readings):
                 return f"Hold the flow: it is not steady, so point {capture.point.number} gets reading {done + 1}."
             return f"Hold the flow: taking point {capture.point.number}."
+        needed = 1 if self.settings.mode in ("a", "c") else limits.MIN_FLOWS
         if test.on_tubes:
             flows = different_flows(self._measured_tubes if self.state.tubes.started == test.started else [])
             step = "Set a flow and take a point: the tubes need three flows or more, over the valve's whole range."
@@ -259,8 +286,8 @@ class Valve(Station[ValveSettings, ValveState]):
                 step = "Take more points of the tubes, or mount the valve and give its opening."
         elif not result.law:
             step = "Join the empty tubes and give the command tubes: their loss is not known yet."
-        elif (flows := different_flows(p for p in test.points if p.opening == test.opening)) < limits.MIN_FLOWS:
-            step = f"Set flow {flows + 1} of 3 and take a point."
+        elif (flows := different_flows(p for p in test.points if p.opening == test.opening)) < needed:
+            step = f"Set flow {flows + 1} of {needed} and take a point."
         elif result.reasons:
             step = f"Not valid yet. {result.reasons[0]}"
         else:

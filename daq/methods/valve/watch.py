@@ -78,7 +78,8 @@ class Capture(State):
             return False
         reading = self._reading(size)
         if not self.point.readings and (reading.variation or 0.0) > WIDEST and self.restarts < MOST_RESTARTS:
-            self.restarts, self.ticks = self.restarts + 1, []
+            self.restarts = self.restarts + 1
+            self.ticks = []
             return False
         self.point.readings.append(reading)
         count = len(self.point.readings)
@@ -90,7 +91,9 @@ class Capture(State):
         ):
             return True
         # 5.1.3 wants random intervals over 10 s. These never repeat, and a replay gives them again.
-        self.after, self.ticks, self.missed = time + micros(11 + 5 * (count * GOLDEN % 1)), [], 0
+        self.after = time + micros(11 + 5 * (count * GOLDEN % 1))
+        self.ticks = []
+        self.missed = 0
         return False
 
     def _reading(self, size: int) -> Reading:

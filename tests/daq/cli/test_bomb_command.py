@@ -103,7 +103,72 @@ def test_corrections_and_an_adiabatic_jacket(evaluated):
 
 def test_the_water_equivalents_uncertainty_does_not_average_out(evaluated):
     result = evaluated(HEAD.replace('"0.45 kg"', '{ value = "0.45 kg", u = "2 g" }') + specimen() * 3)
-    assert result["u_gross"] == pytest.approx(4186.8 * 0.002 * 1.18468, rel=1e-4)
+    by_rise = 4186.8 * 3.15 * np.hypot(0.001, 72 * 1.5e-5)  # the thermometer, and n' v''
+    assert result["u_gross"] == pytest.approx(np.hypot(4186.8 * 0.002 * 1.18468, by_rise), rel=1e-4)
+
+
+def newton_trace(kilojoules, random):
+    """A vessel of 3.15 kg of water that starts 1.5 K below its jacket, and takes the bomb's heat over 45 s."""
+    time = np.arange(1500.0)
+    warming = np.diff(kilojoules / (4.1868 * 3.15) * -np.expm1(-np.maximum(time - 300, 0) / 45))
+    water = [20.5]
+    for step in warming:
+        water.append(water[-1] + 3e-5 * (22 - water[-1]) + 2e-6 + step)
+    return table(time=time, temperature=water + random.normal(0, 5e-4, len(time)))
+
+
+@pytest.mark.parametrize(("mass", "aid", "far"), [(0.5, 0.5, True), (0.5, 0.3, True), (1.0, 1.4, False)])
+def test_the_interval_holds_the_truth_where_an_aid_magnifies_the_rise(evaluated, tmp_path, mass, aid, far):
+    random = np.random.default_rng(2)
+    text = 'water = "2.7 kg"\n'
+    charges = [("calibrations", 1.5, 0, 26.435)] * 2 + [("specimens", mass, aid, 2.0)] * 3
+    for number, (kind, grams, added, heat) in enumerate(charges):
+        (tmp_path / f"{number}.csv").write_text(newton_trace(grams * heat + added * 26.435, random))
+        text += f'[[{kind}]]\ntrace = "{number}.csv"\nignition = "300 s"\nmass = "{grams} g"\n'
+        if added:
+            text += f'aid = {{ substance = "benzoic acid", mass = "{added} g" }}\n'
+    result = evaluated(text)
+    assert result["valid"]
+    assert abs(result["gross"] - 2000) < 2 * result["u_gross"] < 100
+    assert any("far from the 3 K" in warning for warning in result["warnings"]) is far
+
+
+def test_titration_hydrogen_and_the_mass_per_area_are_inputs(evaluated):
+    head = HEAD + 'hydrogen = ["1.3 %", "1.4 %"]\nmass_per_area = "5 kg/m2"\n'
+    result = evaluated(head + specimen(more='titration = { volume = "12 mL", sulphur = "0.3206 %" }') * 3)
+    acids = 1.0 * 59.7 + 0.1 * 302  # J: 1.2 mmol of alkali, of which 0.2 went to 0.1 mmol of sulphuric acid
+    assert result["gross"] == pytest.approx(2392.5 - acids, abs=0.1)
+    assert result["net"] == pytest.approx(result["gross"] - 2449 * 8.937 * 0.0135, abs=0.1)
+    assert result["gross_per_area"] == pytest.approx(5 * result["gross"] / 1000)
+    assert result["u_net"] > result["u_gross"]
+
+
+def conditioned(duration="24 h", temperature="22 degC", humidity="60 %"):
+    return f'conditioning = {{ duration = "{duration}", temperature = "{temperature}", humidity = "{humidity}" }}\n'
+
+
+@pytest.mark.parametrize(
+    ("head", "more", "kind", "text"),
+    [
+        (conditioned(duration="19 h"), "", "reasons", "5.4 asks"),
+        (conditioned(temperature="23 degC"), "", "reasons", "5.4 asks"),
+        (conditioned(humidity="50 %"), "", "reasons", "5.4 asks"),
+        ('oxygen_pressure = "30 bar"\n', "", "warnings", "24.52 bar"),
+        ("", 'jacket_temperature = "21.8 degC"', "warnings", "1.5 K below the jacket"),
+    ],
+)
+def test_each_condition_of_the_test_is_checked(evaluated, head, more, kind, text):
+    assert text in " ".join(evaluated(HEAD + head + specimen(more=more) * 3)[kind])
+    sound = evaluated(
+        HEAD + conditioned() + 'oxygen_pressure = "24.5 bar"\n' + specimen(more='jacket_temperature = "23.3 degC"') * 3
+    )
+    assert text not in " ".join(sound[kind])
+
+
+def test_a_laboratory_can_ask_for_more_calibrations(evaluated):
+    calibration = '[[calibrations]]\ntrace = "trace.csv"\nignition = "5 min"\nmass = "0.591 g"\n'
+    result = evaluated('water = "2.7 kg"\nleast_calibrations = 5\n' + calibration + specimen() * 3)
+    assert result["reasons"] == ["5 calibrations are needed, and E comes from 1."]
 
 
 def test_a_composite_is_weighted_by_mass(evaluated):

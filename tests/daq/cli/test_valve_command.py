@@ -87,3 +87,32 @@ def test_bad_input_names_its_cause(evaluated, text, options, message):
 def test_a_laboratory_s_own_headings_give_the_same(evaluated):
     head = "Flow rate (m³/h),Upstream pressure (barg),Δp total (bar),Δp tubes (bar),Temp (°C)\n"
     assert evaluated(head + TABLE_C1) == evaluated(HEAD + TABLE_C1)
+
+
+# A valve that loses (q / 10)^1.5 / 10 bar, as no turbulent one does, at Reynolds numbers from 12,000 up.
+SLOW = "".join(f"{q},5,{(q / 10) ** 1.5 / 10 + 0.001},0.001,15\n" for q in (2, 2.8, 4, 5.5, 8))
+
+
+@pytest.mark.parametrize(
+    ("options", "flows"),
+    [
+        ({"mode": "a", "given_flow": ["4 m3/h"]}, [4]),
+        ({"mode": "a", "given_flow": ["5 m3/h"]}, [5]),
+        ({"mode": "b", "given_flow": ["2 m3/h", "7 m3/h"]}, [2, 7]),
+        ({"mode": "c", "given_loss": ["27 mbar"]}, [10 * 0.27 ** (2 / 3)]),
+        ({"mode": "d", "given_loss": ["10 mbar", "64 mbar"]}, [10 * 0.1 ** (2 / 3), 10 * 0.64 ** (2 / 3)]),
+    ],
+)
+def test_the_modes_a_to_d_need_no_turbulence_and_claim_no_coefficient(evaluated, options, flows):
+    assert not evaluated(HEAD + SLOW)["valid"]
+    result = evaluated(HEAD + SLOW, **options)
+    assert (result["reasons"], result["kv"], result["zeta"]) == ([], None, None)
+    assert [each["flow"] for each in result["determined"]] == pytest.approx(flows)
+    assert [each["dp_valve"] for each in result["determined"]] == pytest.approx([(q / 10) ** 1.5 / 10 for q in flows])
+
+
+def test_a_given_value_is_never_extrapolated_to(evaluated):
+    result = evaluated(HEAD + SLOW, mode="b", given_flow=["2 m3/h", "9 m3/h"])
+    assert result["reasons"][0].startswith("No point is within 2 % of 9 m3/h")
+    with pytest.raises(InputError, match="mode c needs given_loss"):
+        evaluated(HEAD + SLOW, mode="c")

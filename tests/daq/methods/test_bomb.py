@@ -1,5 +1,7 @@
 """The live bomb station, on a virtual clock."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,7 @@ from daq.pipeline import Pipeline, checkpoint
 from daq.rig import parse_rig
 from drivers.clock import SECOND
 from drivers.errors import InputError
+from drivers.quality import Flag
 from simulators import Bench
 from simulators.bench import EPOCH
 from simulators.scenario import load_scenario
@@ -47,7 +50,8 @@ def demo():
 
 def test_the_demo_calibrates_and_recovers_three_specimens(demo):
     result = summary(demo)
-    assert (result.verdict, result.data["reasons"], result.data["warnings"]) == ("pass", [], [])
+    assert (result.verdict, result.verdict_word, result.data["reasons"]) == ("pass", "valid", [])
+    assert [check.name for check in result.checks if check.outcome == "failed"] == ["rise"]  # 1.2 K, as in the example
     assert result.data["water_equivalent"] + 2.7 == pytest.approx(0.45 + 2.7, rel=0.001)
     assert [s["gross"] for s in result.data["specimens"]] == pytest.approx([2392.5, 2410, 2375], rel=0.004)
     assert result.data["net"] == pytest.approx(result.data["gross"] - 2449 * 0.12)
@@ -78,15 +82,15 @@ def test_results_do_not_depend_on_blocks_or_on_a_checkpoint(demo):
 def test_the_operator_is_told_what_comes_next():
     bench = started()
     bench.run(2)
-    assert summary(bench).status.startswith("Load the first specimen")
+    assert summary(bench).prompt.startswith("Load the first specimen")
     load(bench)
     for seconds, status in ((101, "Do not fire for another 6:20"), (200, "Preliminary period"), (185, "Fire spec")):
         bench.run(seconds)
-        assert status in summary(bench).status
+        assert status in summary(bench).prompt
     fire(bench, after=0)
     for seconds, status in ((100, "Chief period"), (300, "Final period"), (200, "Load the second specimen")):
         bench.run(seconds)
-        assert status in summary(bench).status
+        assert status in summary(bench).prompt
     assert summary(bench).verdict == "undetermined"
     bench.command("stop")
     bench.run(2)
@@ -118,7 +122,7 @@ def test_firing_too_early_is_followed_and_not_valid():
     load(bench)
     fire(bench, after=300)
     bench.run(600)
-    assert "preliminary period lasts 120 s" in summary(bench).status
+    assert "preliminary period lasts 120 s" in summary(bench).prompt
 
 
 def test_a_misfire_is_on_record_and_the_next_specimen_can_follow():
@@ -154,7 +158,7 @@ def test_a_break_before_firing_starts_the_preliminary_period_again():
     bench.run(100)
     bench.plant.clear()
     bench.run(100)
-    assert "Do not fire for another 3:2" in summary(bench).status
+    assert "Do not fire for another 3:2" in summary(bench).prompt
 
 
 def test_a_composite_with_notes_and_a_discarded_firing():
@@ -204,3 +208,32 @@ def test_commands_out_of_turn_are_refused():
     load(bench)
     with pytest.raises(InputError, match="specimen 1 is in the bomb"):
         load(bench)
+
+
+def test_flagged_temperatures_are_no_readings():
+    rig = example_rig("bomb").text.replace("# water_equivalent", "water_equivalent")
+    bench = Bench(parse_rig(rig))
+    bench.command("start")
+    load(bench)
+    fire(bench)
+    bench.run(700)
+    assert len(summary(bench).data["specimens"]) == 1
+
+    pipeline = Pipeline(bench.plant.rig, EPOCH + 1)
+    for block in bench.blocks:
+        doubtful = (block.time > EPOCH + 500 * SECOND) & (block.time < EPOCH + 600 * SECOND)
+        pipeline.feed(replace(block, flags=block.flags | doubtful * Flag.SUSPECT.value))
+    for event in bench.events:
+        if "command" in event.data:
+            pipeline.command(event.data["command"], event.time)
+    pipeline.advance(bench.now - 1)
+    assert "there is no reading for 101 s" in pipeline.runners["bomb"].summary().data["reasons"][0]
+
+
+def test_a_titration_and_hydrogen_are_noted_live():
+    bench = started()
+    load(bench)
+    fire(bench)
+    bench.run(700)
+    assert bench.command("titration", volume="10 mL").text == "The acid correction of specimen 1 is 59.7 J."
+    assert bench.command("hydrogen", first="1 %", second="1 %").text == "The condensed water is 0.0894 kg/kg."

@@ -4,7 +4,9 @@ import json
 
 import numpy as np
 import pytest
+from chemicals.iapws import Psat_IAPWS
 
+from daq.physics.valve import pressure_ratio
 from daq.pipeline import Pipeline, checkpoint
 from daq.rig import parse_rig
 from drivers.clock import SECOND
@@ -95,7 +97,7 @@ def test_without_the_tubes_kv_is_an_estimate_and_no_result():
     take(bench)
     assert "estimated" in bench.frame("valve")["flags"]["kv"]
     assert summary(bench).data["kv"] is None
-    assert "command tubes" in summary(bench).status
+    assert "command tubes" in summary(bench).prompt
 
 
 def test_a_point_asked_for_while_the_flow_is_set_waits_for_it():
@@ -115,7 +117,7 @@ def test_a_signal_that_never_settles_is_given_up(swing, readings):
         bench.plant.set("valve.flow", f"{35 * (1 + swing * (-1) ** len(capture['point']['readings']))} m3/h")
         bench.run(5)
     assert summary(bench).data["points"][0]["readings"] == readings
-    assert "Table 6" in summary(bench).status
+    assert "Table 6" in summary(bench).prompt
 
 
 def test_fluctuation_spoils_a_point_and_discarding_it_is_on_record():
@@ -173,3 +175,16 @@ def test_commands_out_of_turn_are_refused():
     bench.command("point")
     with pytest.raises(InputError, match="point 1 is being taken"):
         bench.command("opening", position=50)
+
+
+@pytest.mark.parametrize(("tubes", "share"), [(TUBES, 0.01), ("dn = 50", 0.25)])
+def test_the_tubes_loss_is_as_uncertain_as_its_source(tubes, share):
+    """A series has the 2 % (k = 2) of 4.5 and its own scatter. Annex A's guess has a quarter of itself."""
+    bench = started(tubes, flow="36 m3/h")
+    bench.run(12)
+    frame = bench.frame("valve")
+    assert share <= frame["u"]["dp_tubes"] / frame["values"]["dp_tubes"] < 2.5 * share
+
+
+def test_the_margin_to_cavitation_shrinks_by_the_vapour_pressure():
+    assert pressure_ratio(0.5e5, 0.0, 313.15) == pytest.approx(0.5e5 / (101_325 - Psat_IAPWS(313.15)), rel=1e-3)
