@@ -13,7 +13,7 @@ import pytest
 from daq.cli.collect import collect
 from daq.collector.collector import Collector
 from daq.collector.database import Database
-from daq.collector.seals import seal_problems
+from daq.collector.seals import Witness
 from daq.collector.store import Keeping
 from daq.mqtt.connection import Connector
 from daq.recording import Recording, record
@@ -167,7 +167,7 @@ async def test_the_database_shows_a_forged_seal(tmp_path, mosquitto, postgres, d
         return record(duct(), tmp_path / folder, [], given, start=start)
 
     def problems(recording):
-        return " ".join(seal_problems(Database.at(database), recording, recording.run("last")))
+        return " ".join(Witness(database).problems(recording, recording.run("last")))
 
     async def tell(folder, seals):
         async with duct_service(tmp_path / folder, {"url": mosquitto.url}):

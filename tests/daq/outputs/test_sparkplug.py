@@ -225,7 +225,7 @@ async def test_it_waits_for_its_primary_host_and_gives_it_what_it_missed(tmp_pat
 
 
 async def test_history_leaves_out_a_value_whose_unit_has_changed(tmp_path, mosquitto, translate):
-    earlier = duct(('["0 Pa", "100 Pa"]', '["0 degC", "100 degC"]'), ('dp = "dp_a"', 'dp = "dp_b"'))
+    earlier = duct(('["0 Pa", "100 Pa"]', '["0 degC", "100 degC"]'), (DUCT[DUCT.index("[stations") :], ""))
     async with Simulation(duct()) as simulation, hosting(mosquitto, translate) as host:
         rig = rig_of(simulation, tmp_path, {"url": mosquitto.url})
         Backlog(tmp_path, rig, START, "sparkplug.json")
