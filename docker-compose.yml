@@ -1,6 +1,6 @@
-# A broker, simulated instruments and the service. The three secrets come from the environment or from `.env`,
-# and have no defaults. See docs/how-to/deploy.md.
-version: "3.8"
+# A broker, simulated instruments and the service. The profile `database` adds PostgreSQL, the collector and Grafana.
+# The secrets come from the environment or from `.env`, and have no defaults. See docs/how-to/deploy.md.
+version: "3.9"
 
 x-common: &common
   restart: unless-stopped
@@ -60,11 +60,12 @@ services:
         condition: service_healthy
     environment:
       RIG_PASSWORD: ${RIG_PASSWORD:?set it in .env}
-      FLUEDAQ_TOKEN: ${FLUEDAQ_TOKEN:?set it in .env}
+      FLUEDAQ_TOKEN: ${FLUEDAQ_TOKEN:-}  # optional, for scripts; people log in by name
     volumes:
       - ./deploy:/deploy:ro
       - rig:/var/lib/fluedaq/rig:ro
       - recording:/var/lib/fluedaq/data
+      - users:/var/lib/fluedaq/users
     stop_grace_period: 30s
     healthcheck:
       test: ["CMD", "python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/healthz')"]
@@ -72,7 +73,58 @@ services:
       timeout: 10s
       start_period: 30s
 
+  # Compose would demand a secret marked `:?` even without the profile, so these three refuse an empty one themselves.
+  database:
+    <<: *common
+    profiles: [database]
+    image: postgres:15
+    environment:
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:-}
+      COLLECTOR_PASSWORD: ${COLLECTOR_PASSWORD:-}
+      READER_PASSWORD: ${READER_PASSWORD:-}
+    ports:
+      - "127.0.0.1:5432:5432"
+    volumes:
+      - ./deploy/postgres:/docker-entrypoint-initdb.d:ro
+      - database:/var/lib/postgresql/data
+    healthcheck:
+      test: ["CMD", "pg_isready", "-h", "127.0.0.1", "-p", "5432"]
+      interval: 15s
+      timeout: 10s
+
+  collector:
+    <<: *common
+    profiles: [database]
+    build: .
+    command:
+      - fluedaq
+      - collect
+      - --broker=mqtt://network:1883
+      - --username=viewer
+      - --database=postgresql://collector@database:5432/fluedaq
+    environment:
+      FLUEDAQ_BROKER_PASSWORD: ${VIEWER_PASSWORD:?set it in .env}
+      PGPASSWORD: ${COLLECTOR_PASSWORD:-}
+
+  grafana:
+    <<: *common
+    profiles: [database]
+    image: grafana/grafana:12.0.0
+    entrypoint: ["sh", "-c", ": $${GF_SECURITY_ADMIN_PASSWORD:?set GRAFANA_PASSWORD in .env}; exec /run.sh"]
+    environment:
+      GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_PASSWORD:-}
+      GF_ANALYTICS_REPORTING_ENABLED: "false"
+      READER_PASSWORD: ${READER_PASSWORD:-}
+    ports:
+      - "127.0.0.1:3000:3000"
+    volumes:
+      - ./deploy/grafana:/etc/grafana/provisioning:ro
+      - grafana:/var/lib/grafana
+
 volumes:
   broker:
+  database:
+  grafana:
   recording:
   rig:
+  users:

@@ -2,6 +2,7 @@
 
 import asyncio
 import getpass
+import json
 import os
 import re
 import secrets
@@ -10,23 +11,30 @@ import socket
 import ssl
 import subprocess
 import sys
+import tomllib
 from contextlib import ExitStack, contextmanager
+from itertools import product
 from pathlib import Path
 
+import aiohttp
 import aiomqtt
 import pytest
 import trustme
 import yaml
 
+from daq.mqtt.connection import Connector, Session
 from daq.rig import parse_rig
+from daq.rig.mqtt import MqttSettings
 from daq.rig.network import free_port
 from simulators import Simulation
-from tests.support import FLUEDAQ, PATIENCE, ROOT, need, subscribed, until
+from tests.brokers import restart
+from tests.support import FLUEDAQ, PATIENCE, ROOT, fluedaq, need, subscribed, until
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="deploys on Linux")
-SECRETS = {name: secrets.token_urlsafe() for name in ("RIG_PASSWORD", "VIEWER_PASSWORD", "FLUEDAQ_TOKEN")}
+SECRETS = {name: secrets.token_urlsafe() for name in ("RIG_PASSWORD", "VIEWER_PASSWORD")}
 PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"], "/usr/sbin"])
 RIG = (ROOT / "deploy" / "rig.toml").read_text("utf-8")
+WITHOUT_USERS = re.sub("users_file.*", "", RIG)
 
 
 @contextmanager
@@ -42,7 +50,14 @@ def process(command, folder, **variables):
 
 def test_compose_accepts_the_file_and_has_no_default_secret(tmp_path):
     need(shutil.which("docker-compose"), "docker-compose")
-    command = ["docker-compose", "-f", shutil.copy(ROOT / "docker-compose.yml", tmp_path), "config"]
+    command = [
+        "docker-compose",
+        "-f",
+        shutil.copy(ROOT / "docker-compose.yml", tmp_path),
+        "--profile",
+        "database",
+        "config",
+    ]
     shown = subprocess.run(
         command, env={"PATH": os.environ["PATH"]} | SECRETS, capture_output=True, text=True, check=True
     )
@@ -61,17 +76,20 @@ async def test_composes_commands_and_health_checks_work_as_plain_processes(tmp_p
     def local(text):
         """Only what a container provides is replaced: its paths, its addresses and its user."""
         text = re.sub("|".join(ports), lambda usual: ports[usual[0]], text.replace("0.0.0.0", "127.0.0.1"))
-        return text.replace("/deploy/", f"{tmp_path}/deploy/").replace(
-            "allow_anon", f"user {getpass.getuser()}\nallow_anon"
-        )
+        text = text.replace("/deploy/", f"{tmp_path}/deploy/").replace("/var/lib/fluedaq", str(tmp_path))
+        return text.replace("allow_anon", f"user {getpass.getuser()}\nallow_anon")
 
     for file in shutil.copytree(ROOT / "deploy", tmp_path / "deploy").rglob("*.*"):
         file.write_text(local(file.read_text("utf-8")), "utf-8")
     (tmp_path / "rig").mkdir()
+    (tmp_path / "users").mkdir()
+    secret = secrets.token_urlsafe()
+    added = fluedaq("users", "add", "users/users.toml", "chief", "--role", "authorise", cwd=tmp_path, input=secret)
+    assert added.returncode == 0
     services = yaml.safe_load(local((ROOT / "docker-compose.yml").read_text("utf-8")))["services"]
     with ExitStack() as stack:
         for service in (services[name] for name in ("broker", "simulators", "service")):
-            variables = {name: SECRETS[name] for name in service.get("environment", ())}
+            variables = {name: SECRETS.get(name, "") for name in service.get("environment", ())}
             stack.enter_context(process(service.get("entrypoint") or service["command"], tmp_path, **variables))
             kind, *check = service["healthcheck"]["test"]
             check = ["sh", "-c", check[0].replace("$$", "$")] if kind == "CMD-SHELL" else check
@@ -83,6 +101,41 @@ async def test_composes_commands_and_health_checks_work_as_plain_processes(tmp_p
         with pytest.raises(aiomqtt.MqttError, match=r"(?i)not authori"):
             async with subscribed(url):
                 pass
+        for login, status in [("", 401), (f"chief:{secret}@", 200)]:
+            async with aiohttp.request("GET", f"http://{login}127.0.0.1:{ports['8080']}/api/state") as reply:
+                assert reply.status == status
+
+
+async def test_the_access_list_keeps_a_rig_to_its_own_topics_and_lets_viewer_write_nowhere(mosquitto, tmp_path):
+    restart(mosquitto, f"acl_file {shutil.copy(ROOT / 'deploy' / 'mosquitto' / 'acl', tmp_path)}")
+    topics = ["fluedaq/{}/status", "fluedaq/{}/stations/flow", "spBv1.0/lab/NBIRTH/{}", "spBv1.0/lab/DDATA/{}/flow"]
+    everything = [("fluedaq/#", 1), ("spBv1.0/#", 1)]
+    async with subscribed(mosquitto.url, everything, username="viewer") as heard:
+        for user in ("viewer", "duct"):
+            async with aiomqtt.Client("127.0.0.1", mosquitto.port, username=user) as client:
+                await client.publish("spBv1.0/STATE/scada", json.dumps(user), qos=1)
+                for name, topic in product(("viewer", "hood", "duct"), topics):
+                    await client.publish(topic.format(name), json.dumps(user), qos=1)
+        await until(lambda: "spBv1.0/lab/DDATA/duct/flow" in heard)
+
+    assert heard == {topic.format("duct"): ["duct"] for topic in topics}
+
+
+async def test_the_broker_sends_a_whole_batch_to_a_subscriber_that_acknowledges_late_as_telegraf_does(mosquitto):
+    telegraf = tomllib.loads((ROOT / "deploy" / "dashboards" / "telegraf.conf").read_text("utf-8"))
+    settings = (ROOT / "deploy" / "mosquitto" / "mosquitto.conf").read_text("utf-8").splitlines()
+    [window] = [line for line in settings if line.startswith("max_inflight_messages")]
+    assert int(window.split()[1]) >= telegraf["inputs"]["mqtt_consumer"][0]["max_undelivered_messages"]
+    restart(mosquitto, window)
+    heard = []
+    connector = Connector(MqttSettings(), mosquitto.url, ROOT)  # with MQTT 3.1.1, as Telegraf
+    async with connector.connected(Session("telegraf", lasting=True)) as link:
+        link.on_message = heard.append
+        link.resume()
+        await link.subscribe(["fluedaq/#"])
+        for _ in range(1000):
+            link.send("fluedaq/duct/stations/exhaust", b"{}")
+        await until(lambda: len(heard) == 1000)
 
 
 def test_systemd_accepts_the_unit(tmp_path):
@@ -96,7 +149,7 @@ def test_systemd_accepts_the_unit(tmp_path):
 
 
 def test_the_service_tells_systemd_that_it_is_ready_and_alive(tmp_path):
-    text = RIG.replace("0.0.0.0:8080", "127.0.0.1:0")
+    text = WITHOUT_USERS.replace("0.0.0.0:8080", "127.0.0.1:0")
     (tmp_path / "rig.toml").write_text(re.sub("1883|5020", str(free_port()), text), "utf-8")  # all is down
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
         manager.bind(address := str(tmp_path.parent / f"notify-{os.getpid()}"))
@@ -130,7 +183,10 @@ async def test_ten_rigs_share_one_broker_with_tls_and_credentials_of_their_own(m
     def flowing(name):
         return [frame for frame in heard.get(f"fluedaq/{name}/stations/exhaust", ()) if frame["values"]["mass_flow"]]
 
-    async with Simulation(parse_rig(RIG)) as simulation, subscribed(mosquitto.url, **login("viewer")) as heard:
+    async with (
+        Simulation(parse_rig(WITHOUT_USERS)) as simulation,
+        subscribed(mosquitto.url, **login("viewer")) as heard,
+    ):
         with ExitStack() as stack:
             for name in names:
                 mqtt = {"url": mosquitto.url.replace("mqtt", "mqtts"), "username": name}

@@ -15,4 +15,5 @@ def postgres():
 def database(postgres):
     """The address of an empty database."""
     query(postgres.url(), "DROP SCHEMA IF EXISTS fluedaq CASCADE")
+    query(postgres.url(), "DROP FUNCTION IF EXISTS trend")
     return postgres.url()
