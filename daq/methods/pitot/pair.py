@@ -136,7 +136,7 @@ class Pair:
             return reasons.BOTH_FELL if evidence.both else None
         if self._overruling.excluded is not None or self._overruling.trusted:
             return None
-        return reasons.against(evidence)
+        return reasons.AGAINST_ONE[evidence.named_for]
 
 
 def _known(ratio: float) -> float:

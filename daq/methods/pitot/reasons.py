@@ -25,21 +25,14 @@ BOTH_FELL = Reason(
     "Blow both clear. If they are sound, trust both.",
 )
 TOO_COLD = Reason("too_cold", "reads far colder than any room", "Check whether the thermocouple is reversed.")
-
-
-def against(evidence: Evidence) -> Reason:
-    """Of the probe that the evidence names."""
-    assert evidence.probe is not None
-    if evidence.flat:
-        return FLAT
-    return FELL if evidence.moved[evidence.probe] < 0 else ROSE
+AGAINST_ONE = {"flat": FLAT, "fell": FELL, "rose": ROSE}
 
 
 def cause(evidence: Evidence, names: list[str]) -> str:
     if evidence.probe is None:
         return "The data cannot tell yet which probe moved: check both, and that the baseline suits this hood."
     name = names[evidence.probe]
-    reason = against(evidence)
-    if reason is FLAT:
-        return f"Probe {name}'s signal has gone flat. {reason.advice}"
-    return f"Probe {name} {'fell' if reason is FELL else 'rose'} while the other held. {reason.advice}"
+    advice = AGAINST_ONE[evidence.named_for].advice
+    if evidence.named_for == "flat":
+        return f"Probe {name}'s signal has gone flat. {advice}"
+    return f"Probe {name} {evidence.named_for} while the other held. {advice}"

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Literal
 
 from daq.methods.flow.fluctuation import FEWEST, WINDOW, Fluctuation
 from daq.methods.pitot.moves import Means, Move, Moves
@@ -50,8 +51,7 @@ class Second:
 class Evidence:
     probe: int | None = None
     """The one at fault."""
-    flat: bool = False
-    """Whether it was named for having lost its turbulence."""
+    named_for: Literal["flat", "fell", "rose"] = "fell"
     moved: list[float] = field(default_factory=lambda: [0.0, 0.0])
     """By how much each probe was seen to move alone, as a logarithm."""
     unexplained: float = 0.0
@@ -119,7 +119,6 @@ class Evidence:
             self.moved = [0.0, 0.0]
             self.last_mover = None
         self.probe = None
-        self.flat = False
         self.unexplained = 0.0
         self.seconds = 0.0
 
@@ -129,7 +128,7 @@ class Evidence:
             if self.turbulence[probe].lost and self.turbulence[1 - probe].score < FLAT / 2:
                 if self.probe != probe:
                     self.moved[1 - probe] = 0.0
-                    self.flat = True
+                    self.named_for = "flat"
                 self.moved[probe] = sign * departure
                 self.probe = self.last_mover = probe
                 self.unexplained = 0.0
@@ -152,10 +151,13 @@ class Evidence:
         for probe in (0, 1):
             if abs(self.moved[probe]) > 2 * abs(self.moved[1 - probe]) + abs(self.unexplained):
                 self.probe = probe
-        self.flat = self.flat and self.probe == before
+        if self.probe is not None and self.probe != before:
+            self.named_for = "fell" if self.moved[self.probe] < 0 else "rose"
 
     def drift(self, left_out: int | None, allowance: float) -> float:
         """The relative error that the probes in use were seen to take on, or may have."""
+        if left_out is None and self.both:  # they read alike, so the larger fall is that of both
+            return math.expm1(allowance - min(self.moved))
         if left_out is None:
             return abs(math.expm1(-sum(self.moved) / 2))
         if left_out != self.probe:

@@ -316,3 +316,28 @@ def test_a_drawn_sound_test_is_not_doubted(seed):
     trial = campaign_flow.sound_trial(seed)
     assert not trial.doubted
     assert trial.flow_holds > 0.93
+
+
+def simulated_fire():
+    bench = Bench(example_rig("atf-1mw"), seed=1)
+    bench.run(65)
+    bench.command("start")
+    return bench
+
+
+def test_the_simulators_stopped_pump_raises_the_doubt():
+    bench = simulated_fire()
+    bench.plant.fault("fire.sample", "stopped")
+    bench.plant.set("exhaust.fire", "500 kW", over=10)
+    bench.run(50)
+    assert [alarm.name for alarm in bench.alarms if alarm.active] == ["fire.doubt"]
+
+
+def test_the_simulators_soot_fails_the_closing_check_of_a_single_probe():
+    bench = simulated_fire()
+    bench.plant.set("exhaust.fire", "500 kW", over=10)
+    bench.plant.fault("exhaust.manifold", "fouling", "5 %")
+    bench.run(200)
+    bench.plant.set("exhaust.fire", "0 kW", over=10)
+    bench.run(80)
+    assert bench.pipeline.runners["fire"].summary().data["closing"]["cold_flow"] == pytest.approx(-0.1, abs=0.02)

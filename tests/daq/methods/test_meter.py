@@ -249,3 +249,16 @@ def test_a_transducer_that_loses_its_noise_is_doubted_unless_there_is_no_flow(he
 def test_the_zeros_drift_enters_the_uncertainty():
     (frame,) = frames('type = "c_factor"\nc = 0.04\ndp = "dp"\ntemperature = "t"\nzero_drift = "5 Pa"')
     assert frame["u"]["mass_flow"] / frame["values"]["mass_flow"] == pytest.approx(5 / 250 / 2, rel=1e-3)
+
+
+def test_the_simulators_fan_pulsates_and_its_tubes_come_off():
+    device = '[devices.io]\ndriver = "modbus"\nurl = "tcp://127.0.0.1:5020"\nrate = "5 Hz"\n'
+    channel = '[channels.dp]\ndevice = "io"\ninput = { table = "input", register = 0, type = "float32", unit = "Pa" }\n'
+    bench = Bench(meter('type = "c_factor"\nc = 0.04\ndp = "dp"\ntemperature = "20 degC"', device + channel))
+    bench.plant.set("m.pulsation", "40 %")
+    bench.run(41)
+    assert bench.series("m.mass_flow")[1][-30:].mean() == pytest.approx(bench.plant.truth["m.mass_flow"], rel=5e-3)
+    assert bench.frame("m")["flags"]["mass_flow"] == ["pulsating"]
+    bench.plant.fault("m.tubes", "off")
+    bench.run(3)
+    assert bench.frame("m")["values"]["mass_flow"] == 0

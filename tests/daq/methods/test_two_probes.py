@@ -7,6 +7,8 @@ from benchmarks import campaign_flow
 from benchmarks.parts.hood_signals import ROOM, Hood
 from drivers.errors import InputError
 from drivers.quality import Flag
+from simulators import Bench, load_scenario
+from tests.support import ROOT, example_rig
 
 FIRE = (110, 170, 400, 460), (0, 1500, 1500, 0)
 NO_FIRE = (0,), (0,)
@@ -235,3 +237,12 @@ def test_a_drawn_fault_of_one_probe_leaves_the_truth_within_the_uncertainty(faul
     assert trial.total_holds
     assert trial.flow_holds > 0.9
     assert fault not in campaign_flow.PLUGS or abs(trial.error) < 0.02
+
+
+def test_the_default_demo_stays_right_through_its_plugged_probe():
+    bench = Bench(example_rig("hood"), load_scenario(ROOT / "config" / "scenarios" / "hood.toml"))
+    bench.run(70)
+    for name, truth in (("exhaust.mass_flow", 13.117), ("fire.hrr", 2000)):
+        time, values = bench.series(name)
+        assert values[(time > 45) & (time < 65)].mean() == pytest.approx(truth, rel=0.02)
+    assert [each["channel"] for each in bench.pipeline.runners["exhaust"].summary().data["doubted"]] == ["dp_b"]
