@@ -47,6 +47,12 @@ class Contents:
     shape: Shape = field(default_factory=Shape)
 
     @property
+    def has_marks(self) -> bool:
+        """Whether a table has a column of marks. No flag tells of a run's change of rig, so that column must."""
+        rig_changed = self.start is not None and len({meta.get("rig_hash") for meta in self.metas}) > 1
+        return self.shape.for_people or rig_changed
+
+    @property
     def has_u(self) -> bool:
         return not self.raw and not self.shape.values_only
 

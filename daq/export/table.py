@@ -31,6 +31,7 @@ class Table:
     def __init__(self, contents: Contents) -> None:
         self._contents = contents
         self._shape = contents.shape
+        self._has_marks = contents.has_marks
         self._gatherer = Gatherer(contents)
         self._waiting: list[Entry] = []
         """Marks whose row is yet to come."""
@@ -39,7 +40,7 @@ class Table:
 
     def add(self, results: Results) -> Iterator[Batch]:
         marks = self.journal.add(results)
-        if self._shape.for_people:
+        if self._has_marks:
             self._waiting = sorted(self._waiting + marks, key=lambda mark: mark.time)
         return map(self._cells, self._gatherer.add(results.frames))
 
@@ -62,7 +63,7 @@ class Table:
                 yield Column(f"{series.label} u [{series.spread_unit}]", "number")
             if not self._shape.values_only:
                 yield Column(f"{series.label} flags", "flags")
-        if self._shape.for_people:
+        if self._has_marks:
             yield Column("marks", "text")
         if self._shape.values_only:
             yield Column("withheld", "text")
@@ -81,7 +82,7 @@ class Table:
             return [*cells, self._marks(rows), self._withheld(rows)]
         for values, u, flags in zip(rows.values, rows.u, rows.flags, strict=True):
             cells += [values, u, flags] if self._contents.has_u else [values, flags]
-        if self._shape.for_people:
+        if self._has_marks:
             cells.append(self._marks(rows))
         return cells
 

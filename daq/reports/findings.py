@@ -102,6 +102,12 @@ class Findings:
         return sorted(marks, key=lambda mark: mark.time)
 
     @cached_property
+    def lost(self) -> float:
+        """The seconds of the run that lie in a gap."""
+        gaps = [event for event in self.events if event.kind == "gap" and event.time > self.run.start]
+        return float(sum(gap.data.get("seconds", 0.0) for gap in gaps))
+
+    @cached_property
     def doubts(self) -> list[dict[str, Any]]:
         """Every station's `data.doubted`, each entry with its `station`."""
         listed = [(name, summary.data.get("doubted", [])) for name, summary in self.summaries.items()]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from daq.reports import numbers
 from daq.reports.details import Details
-from daq.reports.document import Block, Document, Facts, Grid, Heading, Notice, Paragraph
+from daq.reports.document import Block, Document, Facts, Grid, Heading, Notice, Outline, Paragraph
 from daq.reports.findings import Findings
 from daq.reports.labels import Labels
 from daq.reports.overall import governing
@@ -39,12 +39,13 @@ def describe_runs(runs: Sequence[Findings], extras: Extras) -> Document:
     document.blocks += [
         *closing.standing(runs, details, extras.issue),
         *_notices(runs, details),
-        Heading("Results"),
-        *_overview(runs, details),
-        *_comparison(runs),
         Heading("The tests"),
         Facts([(label, text) for label, text in shared if text]),
+        *_overview(runs, details),
         *closing.statements(runs, details, extras.issue),
+        Heading("Results"),
+        *_comparison(runs),
+        Outline(),
     ]
     if graphs := list(_graphs(runs)):
         document.blocks += [Heading("The runs together"), *graphs]
@@ -77,18 +78,27 @@ def _notices(runs: Sequence[Findings], details: Details) -> Iterator[Notice]:
 def _overview(runs: Sequence[Findings], details: Details) -> Iterator[Block]:
     rows = []
     for place, found in enumerate(runs, 1):
-        row = [str(place), found.run.specimen, details.moment(found.run.start), "", ""]
+        verdict = ""
+        sentences = list(front.reservations(found))
         if station := governing(found.summaries):
-            leading = found.summaries[station]
-            row[3:] = [parts.verdict(leading), numbers.typeset(leading.status)]
-        rows.append(row)
+            verdict = parts.verdict(found.summaries[station])
+            sentences.insert(0, numbers.typeset(found.summaries[station].status))
+        rows.append([str(place), found.run.specimen, details.moment(found.run.start), verdict, " ".join(sentences)])
     return listing("", ["Run", "Specimen", "Started", "Result", "Finding"], rows)
 
 
+def _main_stations(runs: Sequence[Findings]) -> set[str]:
+    """Those that judge, or speak for the whole test. Without any such, all are compared."""
+    summaries = [entry for found in runs for entry in found.summaries.items()]
+    return {name for name, own in summaries if own.verdict or own.overall} or {name for name, _ in summaries}
+
+
 def _comparison(runs: Sequence[Findings]) -> Iterator[Block]:
+    stations = _main_stations(runs)
     by_station: dict[str, list[Compared]] = {}
     for compared in compare([found.summaries for found in runs]):
-        by_station.setdefault(compared.station, []).append(compared)
+        if compared.station in stations:
+            by_station.setdefault(compared.station, []).append(compared)
     columns = ["Result", *(f"Run {place}" for place in range(1, len(runs) + 1)), "Mean", "s"]
     for station, listed in by_station.items():
         title = next(found.title(station) for found in runs if station in found.summaries)
@@ -113,9 +123,10 @@ def _cell(figure: Figure | None, number: str) -> str:
 
 
 def _graphs(runs: Sequence[Findings]) -> Iterator[Block]:
-    """The first value of each station's first chart, from every run that has it in that unit."""
+    """The first value of each main station's first chart, from every run that has it in that unit."""
     first = runs[0]
-    for station, entry in first.stations.items():
+    for station in filter(_main_stations(runs).__contains__, first.stations):
+        entry = first.stations[station]
         for chart in first.view(station).charts[:1]:
             name = chart.values[0]
             unit = entry["values"][name]["unit"]

@@ -36,7 +36,7 @@ STYLE: Any = {
     "path.simplify_threshold": 0.25,
 }
 WIDTH = 6.7  # inches, as are the next four
-HEIGHT = 1.85  # of the axes
+HEIGHT = 1.7  # of the axes
 TOP = 0.17
 BOTTOM = 0.42
 LEGEND_ROW = 0.17
@@ -84,7 +84,7 @@ def _axes(file: io.StringIO) -> Iterator["Axes"]:
             below += LEGEND_ROW * math.ceil(len(labels) / columns) + 0.04
         height = below + HEIGHT + TOP
         figure.set_size_inches(WIDTH, height)
-        axes.set_position((0.1, below / height, 0.88, HEIGHT / height))
+        axes.set_position((0.115, below / height, 0.865, HEIGHT / height))
         figure.savefig(file, format="svg", metadata={"Date": None, "Creator": None, "Format": None, "Type": None})
 
 
@@ -234,7 +234,7 @@ def _draw_marks(axes: "Axes", duration: float, marks: Sequence[float]) -> None:
     style: Any = {"transform": axes.transAxes, "color": "#777777"}
     x = np.repeat([share for _, share in shares], 3)
     y = np.tile([0, 1, np.nan], len(shares))
-    axes.plot(x, y, linewidth=0.5, scalex=False, scaley=False, zorder=1.7, label="Observations", **style)
+    axes.plot(x, y, linewidth=0.5, alpha=0.5, scalex=False, scaley=False, zorder=1.7, label="Observations", **style)
     last = -1.0
     for number, share in shares:
         if share - last > 0.012 * (len(str(number)) + 0.3):

@@ -49,7 +49,11 @@ def compare(runs: Sequence[Mapping[str, Summary]]) -> list[Compared]:
         for station, summary in summaries.items():
             for label, figure in zip(_names(summary), summary.figures, strict=True):
                 found.setdefault((station, label, figure.unit), [None] * len(runs))[place] = figure
-    return [Compared(*key, figures) for key, figures in found.items()]
+    compared = []
+    for (station, name, unit), figures in found.items():
+        labels = {figure.label for figure in figures if figure}
+        compared.append(Compared(station, labels.pop() if len(labels) == 1 else name, unit, figures))
+    return compared
 
 
 def _names(summary: Summary) -> list[str]:

@@ -41,8 +41,10 @@
 
 #let facts(item) = {
   let long = item.rows.any(row => row.at(0).len() > 45)
+  let wordy = item.rows.any(row => row.at(1).len() > 70)
+  let labels = if not long { auto } else if wordy { 30% } else { 1fr }
   let short = item.rows.len() < 10 and item.rows.flatten().map(cell => cell.len()).sum(default: 0) < 1000
-  block(breakable: not short, grid(columns: (if long { 1fr } else { auto }, 1fr), column-gutter: 1.5em, row-gutter: 0.65em,
+  block(breakable: not short, grid(columns: (labels, 1fr), column-gutter: 1.5em, row-gutter: 0.65em,
     ..item.rows.map(row => (text(fill: grey, words(row.at(0))), words(row.at(1)))).flatten()))
 }
 
@@ -91,7 +93,7 @@
       ..item.headings.map(heading => table.cell(inset: (left: 4pt), column-heading(heading))),
     ),
     ..item.bands.map(band => table.cell(colspan: count, breakable: false,
-      text(font: "DejaVu Sans Mono", size: letter / 0.6025, band))),
+      text(font: "DejaVu Sans Mono", size: letter / 0.6025, overhang: false, band))),
   )
 }
 

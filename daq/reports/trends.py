@@ -13,7 +13,7 @@ from drivers.quality import Floats, Ints, flag_names
 BINS = 600
 STEPS = (60, 120, 300, 600, 1800, 3600, 6 * 3600, 86400)  # seconds between the rows of a table of readings
 MOST_ROWS = 480
-SHORT_RUN = 180  # seconds; up to here the rows are closer than a minute
+SHORT_RUN = 600  # seconds; up to here the rows are closer than a minute
 SHORT_STEP = 10
 
 

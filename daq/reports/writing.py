@@ -61,10 +61,13 @@ def write_report(folder: Path, ids: Sequence[str], path: Path, request: Request)
             check_issuable(recording, found)
         unchecked = issue.route == COMMAND_LINE and (details.has_users or has_users(recording, runs))
         issue = replace(issue, without_login=unchecked)
+    template = details.template(format.extension)
+    if template and path.resolve() == template.resolve():
+        raise InputError(f"--out {path} is the template, and would be overwritten. Choose another name.")
     extras = Extras(details, request.number, photographs, issue)
     with replacing(path) as partial:
         document = describe_run(runs[0], extras) if len(runs) == 1 else describe_runs(runs, extras)
-        content = _render(document, format, details.template(format.extension))
+        content = _render(document, format, template)
         partial.write_bytes(content)
         if issue:
             _keep(folder, runs, content, format, issue)

@@ -17,7 +17,7 @@ IN_FULL = "This report may be reproduced only in full, unless the laboratory app
 def standing(runs: Sequence[Findings], details: Details, issue: Issue | None) -> Iterator[Notice]:
     """What a reader must know of the report's own state, before anything in it."""
     if not issue:
-        yield Notice("DRAFT", "This report has not been issued.", "undetermined")
+        yield Notice("DRAFT", "This is not an issued report.", "undetermined")
     elif issue.without_login:
         text = "It was issued on the command line. The name was not checked against the laboratory's users."
         yield Notice("ISSUED WITHOUT A LOGIN", text, "undetermined")

@@ -32,9 +32,8 @@ def notices(found: Findings, details: Details) -> Iterator[Notice]:
         yield Notice("RIG CHANGED", text, "undetermined")
     if found.record.problems:
         yield Notice("NOT VERIFIED", f"The run does not verify: {'; '.join(found.record.problems)}.", "fail")
-    if gaps := [event for event in found.events if event.kind == "gap" and event.time > found.run.start]:
-        lost = sum(gap.data.get("seconds", 0.0) for gap in gaps)
-        yield Notice("GAP", f"The recording lacks {lost:.1f} s. The journal says when and why.", "undetermined")
+    if found.lost:
+        yield Notice("GAP", f"The recording lacks {found.lost:.1f} s. The journal says when and why.", "undetermined")
     if late := overdue(found.rig_table, details.local(found.stop).date()):
         yield Notice("CALIBRATION OVERDUE", some(late), "undetermined")
 
@@ -44,11 +43,15 @@ def result(found: Findings) -> Iterator[Block]:
         yield from _verdicts(found, station)
     else:
         yield from _measurements(found)
+    yield from map(Paragraph, reservations(found))
+
+
+def reservations(found: Findings) -> Iterator[str]:
     if doubted := list(dict.fromkeys(doubt["channel"] for doubt in found.doubts)):
-        yield Paragraph(f"The readings of these sensors were doubted: {some(doubted)}.")
+        yield f"The readings of these sensors were doubted: {some(doubted)}."
     failed = [name for name, own in found.summaries.items() if any(c.outcome == "failed" for c in own.checks)]
     if failed:
-        yield Paragraph(f"A check of the measurement failed in: {'; '.join(map(found.title, failed))}.")
+        yield f"A check of the measurement failed in: {'; '.join(map(found.title, failed))}."
 
 
 def _verdicts(found: Findings, station: str) -> Iterator[Block]:

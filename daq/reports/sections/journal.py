@@ -58,7 +58,8 @@ def _what(event: Event) -> str:
     if event.source and isinstance(command, dict):
         arguments = {key: value for key, value in command.items() if key not in ("command", "station")}
         given = "; ".join(f"{key}: {written(value)}" for key, value in arguments.items())
-        return f"Command {event.kind} ({given})" if given else f"Command {event.kind}"
+        name = f"Command: {event.kind.replace('_', ' ')}"
+        return f"{name} ({given})" if given else name
     if not event.source and event.kind in OWN_WORDS:
         return OWN_WORDS[event.kind]
     return numbers.typeset(event.text)

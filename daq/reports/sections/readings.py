@@ -20,8 +20,8 @@ MOST_CHANNELS = 12  # side by side
 MOST_OUTPUTS = 9
 MOST_READINGS = 400_000  # of channels, beyond which rows are left out: a PDF takes 6 kB of memory for each
 LEGEND = (
-    "Each value is the reading at that test time, and a dash means that there is none. A value marked ≥ or ≤ is only a "
-    "bound, one marked ? was doubted, and one marked * has another flag."
+    "Each value is the reading at that test time, and a dash means that there is none. A value in brackets was "
+    "doubted, one marked ≥ or ≤ is only a bound, and one marked * has another flag."
 )
 
 
@@ -88,7 +88,7 @@ def _places(curves: Sequence[Curve]) -> int:
     if not 0 < largest < math.inf:
         return 0
     digits = 3 if 1 <= largest < 100 else 4
-    return min(9, max(0, digits - 1 - math.floor(math.log10(largest))))
+    return min(6, max(0, digits - 1 - math.floor(math.log10(largest))))
 
 
 def _cells(curve: Curve, duration: float, places: int) -> list[str]:
@@ -101,13 +101,10 @@ def _cell(value: float, mask: int, places: int) -> str:
     if not math.isfinite(value):
         return numbers.MISSING
     text = f"{value:z.{places}f}"
-    return f"{_sign(Flag(mask))}{text}" if mask else text
-
-
-def _sign(flags: Flag) -> str:
-    """It stands before the number, so that the digits stay in line."""
-    if Flag.DOUBTED in flags or Flag.AT_LEAST | Flag.AT_MOST in flags:
-        return "?"
-    if Flag.AT_LEAST in flags:
-        return "≥"
-    return "≤" if Flag.AT_MOST in flags else "*"
+    if not mask:
+        return text
+    if mask & Flag.DOUBTED or (mask & Flag.AT_LEAST and mask & Flag.AT_MOST):
+        return f"({text})"
+    if mask & Flag.AT_LEAST:
+        return f"≥{text}"
+    return f"≤{text}" if mask & Flag.AT_MOST else f"*{text}"

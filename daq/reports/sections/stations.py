@@ -34,6 +34,8 @@ def _flagged(found: Findings, station: str) -> Iterator[Block]:
         for (flag, missing), seconds in found.trends[station].flagged(name).items():
             alike.setdefault((flag, missing, round(seconds, 1)), []).append(outputs[name]["description"])
     rows: list[list[Cell]] = []
+    if found.lost:
+        rows.append(["All", "missing", "the recording has a gap", round(found.lost, 1)])
     for (flag, missing, seconds), names in alike.items():
         state = "missing" if missing else "flagged"
         rows.append([numbers.typeset("; ".join(names)), state, MEANINGS[Flag[flag.upper()]], seconds])

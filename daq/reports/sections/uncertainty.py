@@ -59,7 +59,8 @@ def _budget(title: str, unit: str, terms: Sequence[dict[str, Any]]) -> Grid:
 
     def line(name: str, members: Sequence[dict[str, Any]]) -> list[Cell]:
         share = sum(term["share_percent"] for term in members)
-        return [name, part(members, "u"), part(members, "relative_percent"), f"{share:.1f}"]
+        relative = part(members, "relative_percent") if combined(terms, "relative_percent") <= 100 else None
+        return [name, part(members, "u"), relative, f"{share:.1f}"]
 
     rows = [line(term["source"], [term]) for term in terms[:MOST_TERMS] if term["share_percent"] >= SMALLEST_SHARE]
     if small := terms[len(rows) :]:

@@ -58,6 +58,8 @@ def test_a_laboratory_replaces_the_templates(recorded_walls, tmp_path):
     for name in ("r.pdf", "r.html"):
         run("report", recorded_walls, "--details", tmp_path / "lab.toml", "--out", tmp_path / name)
         assert text_of(tmp_path / name).startswith("Ours: R-C")
+    with pytest.raises(InputError, match="is the template"):
+        run("report", recorded_walls, "--details", tmp_path / "lab.toml", "--out", tmp_path / "own.html")
 
 
 @pytest.mark.parametrize(

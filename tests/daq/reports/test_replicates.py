@@ -20,6 +20,11 @@ def test_results_go_together_whenever_they_occurred():
     assert (row.label, row.mean.value, row.mean.bound, row.spread) == ("Peak", 4, None, 2)
 
 
+def test_a_label_that_every_run_shares_is_kept_whole():
+    (row,) = compare(runs_of(peak(2), peak(4)))
+    assert row.label == "Peak, at 1 min"
+
+
 def test_a_mean_over_a_bound_is_a_bound():
     (row,) = compare(runs_of(peak(2), peak(4, bound="at_least")))
     assert (row.mean.value, row.mean.bound, row.spread) == (3, "at_least", None)
@@ -45,7 +50,7 @@ def test_a_joint_report_compares_the_runs_and_holds_each_in_full(recorded_walls,
     run("report", recorded_walls, "--run", first, "--run", second, "--out", tmp_path / "r.pdf")
     text = text_of(tmp_path / "r.pdf")
     expected = ["Joint test report", "Run 1: Wall A", "Run 2: Wall B", "Steam from wall B", "only to the items tested"]
-    assert lacking(text, *expected, "Highest mean rise [K] 18 36 27 13") == []  # 3 min at 0.1 and 0.2 K/s
+    assert lacking(text, *expected, "[K] 20 40 30 14") == []  # 200 s at 0.1 and 0.2 K/s
     assert "Wall C" not in text
 
 
