@@ -6,25 +6,22 @@ import math
 import re
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
 from typing import Annotated, TypeVar
 
 from pydantic import AfterValidator, Field
 
 from drivers.base import Driver, Environment, InputT, Reading
 from drivers.errors import DeviceError, InputError, LinkError
-from drivers.serial_port import NoReply, SerialPort, SerialSettings
+from drivers.instruments.shared_line import FILLER, SharedLine
+from drivers.serial_port import NoReply, SerialSettings
 from drivers.settings import Duration, written
-from drivers.unasked import ReplyTimes, Unasked
 from drivers.waiting import pause
 
 LINE_END = re.compile(rb"(?<=[^\r\n])[\r\n]")
 NUMBER = r"[-+]? *+(?:\d++(?:\.\d*+)?+|\.\d++)(?:[eE][-+]?\d++)?+"
 MAX_LINE = 4096
 QUIET = 0.1  # seconds; longer than a character at 300 baud and a USB adapter's latency
-DOUBT = 20  # time-outs for which a missing reply may still turn up
 LONG_QUIET = 5  # time-outs
-FILLER = b"\r\n\0 >"  # what may lie between replies
 
 Sample = tuple[float, int]
 """A value and its flags."""
@@ -60,18 +57,6 @@ class TextSettings(SerialSettings):
     """A pause after each character sent, for an instrument that loses the characters of a burst."""
 
 
-@dataclass
-class _Bus:
-    port: SerialPort
-    addresses: dict[str, object] = field(default_factory=dict)
-    unasked: Unasked = field(default_factory=Unasked)
-    reply_times: ReplyTimes = field(default_factory=lambda: ReplyTimes(QUIET / 2))
-    doubtful_until: float = 0.0
-    """Up to then, each request is made twice."""
-    owed_until: float = 0.0
-    """Up to then, a line that comes unasked may be the reply to a request of ours that failed."""
-
-
 SettingsT = TypeVar("SettingsT", bound=TextSettings)
 
 
@@ -83,22 +68,12 @@ class TextInstrument(Driver[SettingsT, InputT]):
 
     def __init__(self, name: str, settings: SettingsT, inputs: Mapping[str, InputT], environment: Environment) -> None:
         super().__init__(name, settings, inputs, environment)
-        bus = environment.shared(("text", settings.url), lambda: _Bus(SerialPort(settings, environment.trace)))
-        self._bus = bus
-        self.port = bus.port
-        self.unasked = bus.unasked
+        self._shared = environment.shared(("text", settings.url), lambda: SharedLine(settings, environment.trace))
+        self._shared.join(name, self.address(), settings)
+        self.port = self._shared.port
+        self.unasked = self._shared.unasked
         self._answered = self._aligned = self._mid_line = False
         self._listened = 0.0
-        for other, address in bus.addresses.items():
-            if other != name and (None in (address, self.address()) or address == self.address()):
-                raise InputError(
-                    f"{other} is on {settings.url} too. To share a line, each needs an address of its own."
-                )
-            if settings.line != self.port.settings.line and not settings.url.startswith("socket:"):
-                raise InputError(
-                    f"{other} has {settings.url} at {self.port.settings.line}, and this is {settings.line}."
-                )
-        bus.addresses[name] = self.address()
 
     def address(self) -> object:
         """What tells this instrument from the others on its line, or None if it needs the line to itself."""
@@ -118,7 +93,7 @@ class TextInstrument(Driver[SettingsT, InputT]):
     def deadline(self) -> float:
         typing = 100 * self.settings.character_delay * (1 + len(self.settings.on_connect))
         return (
-            len(self._bus.addresses) * (super().deadline() + 3 * LONG_QUIET * self.settings.timeout)
+            len(self._shared.addresses) * (super().deadline() + 3 * LONG_QUIET * self.settings.timeout)
             + typing
             + 3 * self.settings.freshness()
         )
@@ -129,8 +104,8 @@ class TextInstrument(Driver[SettingsT, InputT]):
     async def overhear(self, spare: float) -> None:
         if self.streaming:
             return
-        await self._bus.reply_times.wait_for_one_more(spare)
-        if not self.port.turn.locked() and self.port.waiting.strip(FILLER):
+        await self._shared.reply_times.wait_for_one_more(spare)
+        if not self.port.turn.locked() and self._shared.has_unread:
             async with self.port.turn:
                 await self._settle(QUIET)
 
@@ -170,18 +145,19 @@ class TextInstrument(Driver[SettingsT, InputT]):
         two replies come. One or three show that more may be on their way, and the line stays quiet for longer.
         """
         async with self.port.turn:
-            if self.port.waiting.strip(FILLER):
+            if self._shared.has_unread:
                 await self._settle(QUIET)
             self.port.discard()
             began = time.monotonic()
+            doubtful = self._shared.is_doubtful
             quiet = self.settings.timeout
             try:
                 reply = await self._exchange(request)
-                if began < self._bus.doubtful_until:
+                if doubtful:
                     quiet *= LONG_QUIET
                     reply = await self._confirm(request, began)
             except LinkError:
-                self._doubt()
+                self._shared.doubt(self.settings.timeout)
                 raise
             except DeviceError as error:
                 await self._settle(quiet if isinstance(error, NoReply) else self.settings.timeout)
@@ -214,7 +190,7 @@ class TextInstrument(Driver[SettingsT, InputT]):
         before, self._listened = self._listened, time.monotonic()
         if self._listened - before > self.settings.freshness():
             await asyncio.sleep(QUIET)  # for the port to hand over what the system has kept
-            if self.port.waiting.strip(FILLER):
+            if self._shared.has_unread:
                 self._aligned = False
                 raise DeviceError("lines piled up while the service stood still, and are dropped as too old")
         return self._text(line)
@@ -246,11 +222,11 @@ class TextInstrument(Driver[SettingsT, InputT]):
             await self.send(request)
             reply = await self._reply_to(request)
         except DeviceError as error:
-            self._bus.owed_until = time.monotonic() + DOUBT * self.settings.timeout
+            self._shared.owe(self.settings.timeout)
             if isinstance(error, NoReply):
                 raise NoReply(f"{request!r} got {error}") from None
             raise
-        self._bus.reply_times.add(time.monotonic() - began)
+        self._shared.reply_times.add(time.monotonic() - began)
         return reply
 
     async def _reply_to(self, request: str) -> str:
@@ -267,20 +243,10 @@ class TextInstrument(Driver[SettingsT, InputT]):
 
     async def _settle(self, quiet: float) -> None:
         unasked = await self.port.drain(quiet, 3 * quiet)
-        self._doubt()
+        self._shared.doubt(self.settings.timeout)
         self._count(unasked)
 
     def _count(self, unasked: bytes) -> None:
-        """Sorts what came unasked into notices, late replies, another program's replies and noise."""
-        if self.overheard(unasked.decode("latin-1")) or time.monotonic() < self._bus.owed_until:
-            return
-        *lines, rest = (part.strip(FILLER) for part in self.reply_end.split(unasked))
-        self.unasked.stray_bytes += len(rest)
-        for line in filter(None, lines):
-            if self._answered and any(byte in b"0123456789" for byte in line):  # only a number can pass for ours
-                self.unasked.replies += 1
-            else:
-                self.unasked.stray_bytes += len(line)
-
-    def _doubt(self) -> None:
-        self._bus.doubtful_until = time.monotonic() + DOUBT * self.settings.timeout
+        """Before the first reply, what comes unasked is left over from the set-up."""
+        if not self.overheard(unasked.decode("latin-1")) and self._answered:
+            self._shared.count(unasked, self.reply_end)

@@ -13,6 +13,7 @@ import pytest
 
 from daq.acquisition import Acquisition, Listener
 from daq.service.supervisor import supervised
+from drivers import polling
 from drivers.clock import SECOND
 from drivers.quality import Flag
 from simulators import Simulation
@@ -186,7 +187,8 @@ async def storm(seed, seconds):
     return good, flagged
 
 
-async def test_a_storm_of_faults_leaves_no_wrong_number_no_leak_and_no_damage():
+async def test_a_storm_of_faults_leaves_no_wrong_number_no_leak_and_no_damage(monkeypatch):
+    monkeypatch.setattr(polling, "DOUBT", 3.0)
     pytest.importorskip("nidaqmx")
     await storm(0, 0)  # gRPC and the loop's resolver keep what they open on first use
     before = held()

@@ -1,5 +1,8 @@
 """Bits, coils and discrete inputs as channels, and the flags that they put on others."""
 
+import pytest
+
+from drivers.errors import InputError
 from drivers.quality import Flag
 from simulators import Simulation
 from tests.drivers.bench_top import bench_top
@@ -58,3 +61,8 @@ async def test_row_32_a_contact_flags_another_devices_channel_and_its_loss_leave
         top.plant.set("sound", 1)
         top.plant.clear()
         await until(lambda: not top.blocks["analyser"][-1].flags.any())
+
+
+def test_a_status_on_a_channel_that_does_not_exist_is_refused():
+    with pytest.raises(InputError, match=r"state\.input\.on: there is no channel 'oxygen'"):
+        rig_of(RIG.replace('on = "o2"', 'on = "oxygen"'))
