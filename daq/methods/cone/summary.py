@@ -37,6 +37,7 @@ OF_SMOKE = {
 ENDS = {"setting": "as it was set", "mass_loss": "by the loss of mass", "stop": "with the last reading"}
 FLAMING = 50e3  # W/m2, more than a specimen gives without a flame
 HEATS = (1e6, 55e6)  # J/kg: no solid gives more, and none that burns gives less
+SCALE_DRIFT = 5e-4  # kg
 MOST_POINTS = 600
 
 
@@ -109,13 +110,19 @@ def _check_mass(specimen: Specimen, settings: ConeSettings) -> Check:
         return Check(name="mass", outcome="impossible", text="The rig has no load cell.")
     if not loss:
         return Check(name="mass", outcome="not_made", text="The load cell gave no reading at the start or the end.")
-    if settings.initial_mass and loss.value > 1.02 * settings.initial_mass.value + 5e-4:
-        text = "More mass was lost than the specimen had. The holder may have been lifted before the test's end."
+    if settings.initial_mass and not _is_possible_residue(specimen, settings.initial_mass.value):
+        text = "The specimen gained mass, or lost more than it had. The holder may have been put on late, or lifted."
         return Check(name="mass", outcome="failed", text=text)
     if specimen.stop - specimen.start > 60 and _burnt(specimen) and not (heat and HEATS[0] < heat.value < HEATS[1]):
         text = "The loss of mass does not suit the heat released. The holder may touch something."
         return Check(name="mass", outcome="failed", text=text)
     return Check(name="mass", outcome="passed", text="The loss of mass suits the heat released.")
+
+
+def _is_possible_residue(specimen: Specimen, initial: float) -> bool:
+    residue = _residue(specimen, initial)
+    margin = 0.02 * initial + SCALE_DRIFT
+    return residue is None or -margin <= residue.value <= initial + margin
 
 
 def _burnt(specimen: Specimen) -> bool:
