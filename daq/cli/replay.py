@@ -10,9 +10,10 @@ import typer
 from daq.archive import is_pack, newest_runs, open_recording, revised, trial
 from daq.cli import reading, writing
 from daq.cli.pairs import RunSettings, read_settings, read_timed
-from daq.cli.writing import DecimalComma, Out, RunId, Sources, say, write_out
+from daq.cli.writing import DecimalComma, Job, Out, RunId, Sources, say, write_out
 from daq.export import Shape
 from daq.export.output import check_output
+from daq.export.recorded import Recorded
 from daq.importers import ReadOptions
 from daq.replay import FileReplay, RecordingReplay
 from daq.rig import Rig, load_rig
@@ -101,26 +102,31 @@ def _checked_file(rig: Path, file: Path | None, out: Path) -> Path:
 @contextmanager
 def _recorded(
     path: Path, rig: Rig | None, run: str | None, revision: int | None, settings: dict[str, Any]
-) -> Iterator[RecordingReplay]:
+) -> Iterator[Job]:
     """A pack, a revision and settings each belong to one run, which is the last unless it is named."""
     recording = open_recording(path)
     if not (run or settings or revision is not None or is_pack(path)):
-        if amended := [info.id for info, number in newest_runs(recording) if number != 0]:
-            say(f"Note: amendments are left out ({', '.join(amended[:5])}). To replay one, name its run with --run.")
-        yield RecordingReplay(recording, rig)
+        whole = RecordingReplay(recording, rig)
+        for amended, newest in newest_runs(recording):
+            if newest:
+                whole.notes.append(f"Run {amended.id} is replayed as recorded. For its revision {newest}, add --run.")
+        yield whole
         return
 
     shown = revised(recording, run or "last", revision)
+    job: Job
     with ExitStack() as stack:
-        recording = shown.recording
-        if settings:
-            recording = stack.enter_context(trial(recording, shown.run.id, settings=settings, rig=rig))
-        job = RecordingReplay(recording, None if settings else rig, shown.run.id)
-        job.contents.about["recording"] = str(path)
-        if shown.newest:
-            job.contents.about["revision"] = f"{shown.number} of {shown.newest}"
-        if settings:
+        if settings:  # the trial is computed once, and its frames are then only read
+            computed = stack.enter_context(trial(shown.recording, shown.run.id, settings=settings, rig=rig))
+            job = Recorded(computed, shown.run.id)
             changed = ", ".join(f"{key}={value}" for key, value in settings.items())
             whose = "another rig" if rig else "the recorded rig"
             job.contents.about["replayed with"] = f"{whose}, and other settings than the run's: {changed}"
+            job.notes.append(f"These results are with {changed}. To keep them with the run, use `fluedaq amend`.")
+        else:
+            job = RecordingReplay(shown.recording, rig, shown.run.id)
+        job.contents.about["recording"] = str(path)
+        if shown.newest:
+            job.contents.about["revision"] = f"{shown.number} of {shown.newest}"
+            job.notes.append(f"This is from revision {shown.number} of the run. The newest is {shown.newest}.")
         yield job

@@ -31,7 +31,8 @@ class Wiring:
         self._table = table
         self.notes: list[str] = []
         self.channels = [channel for channels in rig.sources.values() for channel in channels]
-        wires, problems = [], []
+        wires = []
+        problems = []
         for channel in self.channels:
             try:
                 wires.append(self._wire(channel))
@@ -50,7 +51,8 @@ class Wiring:
                     f"{table.path}: {column.heading!r} looks like the time, but the channel {channel.name} reads it. "
                     "Name the time with --time-column, or give --period."
                 )
-        self._gain, self._offset = np.array([[w.gain] for w in wires]), np.array([[w.offset] for w in wires])
+        self._gain = np.array([[wire.gain] for wire in wires])
+        self._offset = np.array([[wire.offset] for wire in wires])
         by_heading = {column.heading: column for column in table.columns}
         beside = {row: by_heading.get(f"{column.name} flags") for row, column in enumerate(self.columns)}
         self.flag_columns = {row: column for row, column in beside.items() if column}
@@ -64,7 +66,8 @@ class Wiring:
         return chunk.values * self._gain + self._offset, flags
 
     def _wire(self, channel: Channel) -> Wire:
-        table, input = self._table, channel.input
+        table = self._table
+        input = channel.input
         if not isinstance(input, ColumnInput):
             column = table.find(channel.name)
             try:
@@ -72,7 +75,8 @@ class Wiring:
             except InputError as error:
                 advice = 'For a column of scaled values, use input = { column = "...", unit = "..." } and no device.'
                 raise InputError(f"{error} A device's channel replays its raw signal. {advice}") from None
-        column, spelled = table.find(input.column), column_of(0, input.column).unit
+        column = table.find(input.column)
+        spelled = column_of(0, input.column).unit
         if {"scale", "offset"} & input.model_fields_set:
             # The rig's unit applies after its scale, so only the heading that it names says what the cells are in.
             gain, offset = self._converted(channel, column, spelled) if spelled and known_unit(spelled) else (1.0, 0.0)

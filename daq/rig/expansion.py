@@ -93,10 +93,13 @@ class Expansion:
         except InputError as error:
             self._problems.add(entry.place(("like",)), str(error))
             return
-        table = _with_letter(_merged(entry.table, origin.templates))
+        table = _merged(entry.table, origin.templates)
+        inputs = input_model(table, self._devices)
+        if "letter" in inputs.model_fields:
+            table = _with_letter(table)
         try:
             self._check_room(entry.place(), count(entry.name))
-            for name, own in unrolled(entry.name, table, input_model(table, self._devices)):
+            for name, own in unrolled(entry.name, table, inputs):
                 self._keep(name, own, origin)
         except RangeError as error:
             self._problems.add(origin.place(error.keys), str(error))

@@ -149,7 +149,8 @@ class Rig:
     def station_settings(self, name: str, table: dict[str, Any]) -> StationSettings:
         """Another table for one of its stations, read as the rig's own was. Raises `RigError`."""
         problems = Problems()
-        settings = problems.validate(self.stations[name].method.settings_model, table, name, Names(self.groups))
+        names = Names(self.groups, self.channels)
+        settings = problems.validate(self.stations[name].method.settings_model, table, name, names)
         if isinstance(settings, Wired):
             for path, text in settings.unit_problems(self._known_unit):
                 problems.add(f"{name}.{path}", text)

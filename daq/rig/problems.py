@@ -104,9 +104,11 @@ def _path(path: str, detail: ErrorDetails, given: Any) -> str:
     """Follows the user's own data, to leave out the labels that pydantic gives to members of a union."""
     for position, key in enumerate(detail["loc"], 1):
         if isinstance(given, dict) and key in given:
-            path, given = f"{path}.{key}", given[key]
+            path = f"{path}.{key}"
+            given = given[key]
         elif isinstance(given, list) and isinstance(key, int) and key < len(given):
-            path, given = f"{path}[{key}]", given[key]
+            path = f"{path}[{key}]"
+            given = given[key]
         elif detail["type"] == "missing" and position == len(detail["loc"]) and isinstance(key, str):
             path = f"{path}.{key}"
     return path.lstrip(".")
@@ -137,7 +139,9 @@ def fields_at(model: type[BaseModel], location: tuple[int | str, ...]) -> dict[s
 
 
 def _message(model: type[BaseModel], detail: ErrorDetails) -> str:
-    kind, location, context = detail["type"], detail["loc"], detail.get("ctx", {})
+    kind = detail["type"]
+    location = detail["loc"]
+    context = detail.get("ctx", {})
     if kind == "extra_forbidden":
         return f"unknown key. {suggest(str(location[-1]), fields_at(model, location[:-1]))}"
     if kind == "missing":

@@ -27,7 +27,7 @@ class Resolver:
         self._loose_inputs: list[tuple[str, Input]] = []
         """Those of stations that have other problems."""
         self.tables = {section: self._tables(section, data.get(section)) for section in MAX_TABLES}
-        self.names = Names(self._groups())
+        self.names = Names(self._groups(), self.tables["channels"])
         self.drivers = self._plugins("devices", "driver", "drivers")
         found = (self._channel(name, table) for name, table in self.tables["channels"].items())
         self.channels = {channel.name: channel for channel in found if channel}

@@ -1,7 +1,7 @@
 """What a station's settings can point at: channels, other stations' outputs, and constants."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
@@ -48,9 +48,10 @@ class Input:
 
 @dataclass
 class Names:
-    """The context in which a station's table is validated: the rig's groups."""
+    """The context in which a station's table is validated: the rig's groups and channels."""
 
     groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    channels: Container[str] = ()
     seen: list[tuple[object, Input]] = field(default_factory=list)
     """Each input as written and as read, so that its names are checked even if the rest of the table is wrong."""
     _taken: int = 0

@@ -23,7 +23,9 @@ def sim_bomb(
     seed: Annotated[int, typer.Option(help="Of the noise.")] = 0,
 ) -> None:
     """Write the traces that a bomb test file names, from a simulated calorimeter. No file is overwritten."""
-    sheet, problems, given = load_sheet(test), Problems(), {}
+    sheet = load_sheet(test)
+    problems = Problems()
+    given = {}
     for option, text, like, least, most in (
         ("--gross", gross, "kJ/kg", -1e6, 150e6),
         ("--noise", noise, "K", 0.0, 1.0),

@@ -34,7 +34,8 @@ class Controls:
     """Holds the scenario back until `play`, because its commands need a service that is running."""
 
     def __init__(self, simulation: Simulation) -> None:
-        self._plant, self._timeline = simulation.plant, simulation.timeline
+        self._plant = simulation.plant
+        self._timeline = simulation.timeline
         self._script = list(self._timeline.pending)
         self._timeline.pending.clear()
         self.story = "Starting." if self._script else BY_HAND
@@ -53,7 +54,8 @@ class Controls:
         self._timeline.pending.extend(step.model_copy(update={"at": step.at + now}) for step in self._script)
 
     def describe(self) -> dict[str, Any]:
-        plant, faults = self._plant, {}
+        plant = self._plant
+        faults = {}
         for target, kinds in plant.fault_kinds.items():
             group = (
                 "devices" if target in plant.rig.devices else "channels" if target in plant.rig.channels else "plant"
@@ -73,7 +75,8 @@ class Controls:
         }
 
     def act(self, action: object) -> str:
-        given, plant = validated(Action, action, "simulator"), self._plant
+        given = validated(Action, action, "simulator")
+        plant = self._plant
         if given.action == "fault":
             if not given.target or not given.kind:
                 raise InputError("a fault needs a target and a kind.")

@@ -39,7 +39,10 @@ def demo(
     """Run simulators, broker, service and dashboard in one go."""
     if not (speed > 0 and (duration or 0) < 1e9):
         raise InputError("--speed and --duration must be ordinary numbers.")
-    rig, story = load_rig(example(name)), FOLDER / "scenarios" / f"{name}.toml"
+    rig = load_rig(example(name))
+    if not rig.devices:
+        raise InputError(f"the example {name} replays files, and has no demo. Write it out with `fluedaq init {name}`.")
+    story = FOLDER / "scenarios" / f"{name}.toml"
     scenario = load_scenario(story) if script and story.exists() else None
     logging.basicConfig(level=logging.ERROR)
 
@@ -81,7 +84,8 @@ async def _service(simulation: Simulation, controls: Controls, folder: Path, por
 async def _show(
     service: Service, simulation: Simulation, controls: Controls, stop: asyncio.Event, duration: float | None
 ) -> None:
-    acquisition, clock = service.acquisition, simulation.clock
+    acquisition = service.acquisition
+    clock = simulation.clock
     while not (stop.is_set() or acquisition.latest.keys() >= acquisition.rig.devices.keys()):
         await asyncio.sleep(0.02)  # even a silent device has frames after three seconds
 

@@ -37,7 +37,8 @@ def sim(
 
     If the scenario has expectations, check them instead, and exit with 1 if one fails.
     """
-    loaded, story = load_rig(rig), load_scenario(scenario) if scenario else Scenario()
+    loaded = load_rig(rig)
+    story = load_scenario(scenario) if scenario else Scenario()
     story = story.playing(play) if play else story
     judged = not serve and any(step.expect for step in story.steps)
     if not judged and (virtual or speed != 1):
@@ -74,8 +75,12 @@ def _judge(simulation: Simulation, scenario: Scenario) -> None:
 
 
 def _conclude(checks: list[Check]) -> None:
-    passed, undecided = sum(bool(check.passed) for check in checks), sum(check.passed is None for check in checks)
-    print(f"{passed} of {len(checks)} expectations met." + f" {undecided} were not reached." * bool(undecided))
+    passed = sum(bool(check.passed) for check in checks)
+    undecided = sum(check.passed is None for check in checks)
+    text = f"{passed} of {len(checks)} expectations met."
+    if undecided:
+        text += f" {undecided} were not reached."
+    print(text)
     if passed < len(checks):
         raise typer.Exit(1)
 

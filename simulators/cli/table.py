@@ -13,9 +13,12 @@ def live_table(acquisition: Acquisition, story: str) -> Group:
     for name, runner in acquisition.pipeline.runners.items():
         if name not in acquisition.latest:
             continue
-        frame, outputs = acquisition.latest[name].frame(), acquisition.rig.stations[name].outputs
+        frame = acquisition.latest[name].frame()
+        outputs = acquisition.rig.stations[name].outputs
         for key in runner.view().headline:
-            value, u, unit = frame["values"][key], frame["u"].get(key), outputs[key].unit
+            value = frame["values"][key]
+            u = frame["u"].get(key)
+            unit = outputs[key].unit
             cells = (
                 name,
                 key,

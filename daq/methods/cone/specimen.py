@@ -1,6 +1,6 @@
 """One specimen's results, from its trace and the moments of ignition and of the test's end."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -10,6 +10,7 @@ from daq.methods.cone.settings import ConeSettings
 from daq.methods.cone.trace import Result, Series, Trace
 
 WINDOWS = (60, 180, 300)  # seconds from ignition
+GROWING = {"peak", "marhe", "total_heat", "total_heat_clipped", "total_smoke", "total_smoke_clipped", "mass_lost"}
 LEAST_LOSS = 1e-4  # kg; a smaller one is a scale's noise, and divides nothing
 
 
@@ -35,10 +36,15 @@ class Specimen:
         self.peak_time: float | None = None
         self.stop = min(self.end.moment, float(hrr.time[-1]))
         """Until when they count, as far as the run has come."""
+        self.cut_short = self.end.moment > self.stop + hrr.period or (trace.overflowed and self.end.by == "stop")
+        """Whether the test's end lies beyond what was measured."""
         if self.stop > self.start:
             self._heat()
             self._smoke()
             self._mass()
+        if self.cut_short:
+            for name in self.results.keys() & GROWING:
+                self.results[name] = replace(self.results[name], bound="at_least")
 
     def _end(self, settings: ConeSettings) -> End:
         if settings.end is not None:

@@ -174,7 +174,8 @@ class Cone(Station[ConeSettings, ConeState]):
         if hrr is None:
             return Summary(title=TITLE, overall=True, status="The heat release has no value in this run.")
         marks = self._marks(trace)
-        summary = summarise(Specimen(trace, hrr, self.settings, marks.ignition), self.settings, marks.flame_out)
+        specimen = Specimen(trace, hrr, self.settings, marks.ignition)
+        summary = summarise(specimen, self.settings, marks.flame_out, self.state.open)
         summary.checks.append(self._check_c_factor(trace))
         if trace.overflowed:
             summary.notes.append(f"Only the run's first {MAX_TICKS:,} ticks are summed up.")

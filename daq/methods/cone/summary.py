@@ -41,8 +41,8 @@ SCALE_DRIFT = 5e-4  # kg
 MOST_POINTS = 600
 
 
-def summarise(specimen: Specimen, settings: ConeSettings, flame_out: float | None) -> Summary:
-    summary = Summary(title=TITLE, overall=True, status=_status(specimen), plots=[_plot(specimen)])
+def summarise(specimen: Specimen, settings: ConeSettings, flame_out: float | None, is_open: bool) -> Summary:
+    summary = Summary(title=TITLE, overall=True, status=_status(specimen, is_open), plots=[_plot(specimen)])
     summary.data = {"bounds": {}, "end_by": specimen.end.by}
     _add_time(summary, "ignition", "Time to ignition", specimen.ignition)
     _add_time(summary, "flame_out", "Time to flame-out", flame_out)
@@ -80,10 +80,14 @@ def _add_time(summary: Summary, key: str, label: str, seconds: float | None) -> 
     _add(summary, key, label, "s", None if seconds is None else Result(round(seconds, 3)))
 
 
-def _status(specimen: Specimen) -> str:
+def _status(specimen: Specimen, is_open: bool) -> str:
     start = "the start of exposure" if specimen.ignition is None else f"ignition at {specimen.ignition:.0f} s"
-    if specimen.stop < specimen.end.moment:
-        return f"The results count from {start}. The end, set to {specimen.end.moment:g} s, was not reached."
+    if is_open and (specimen.end.by == "stop" or specimen.cut_short):
+        return f"The results so far count from {start}."
+    if specimen.stop <= specimen.start:
+        return f"The test ends at {specimen.stop:.0f} s, which leaves no results from {start}."
+    if specimen.cut_short:
+        return f"The results count from {start} to {specimen.stop:.0f} s, which is before the end of the test."
     return f"The results count from {start} to {specimen.stop:.0f} s, where the test ends {ENDS[specimen.end.by]}."
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
@@ -80,6 +80,7 @@ class FormulaSettings(StationSettings, Wired):
 
     _inputs: dict[str, Input] = PrivateAttr(default_factory=dict)
     _groups: set[str] = PrivateAttr(default_factory=set)
+    _ambiguous: set[str] = PrivateAttr(default_factory=set)
 
     @model_validator(mode="after")
     def _find_inputs(self, info: ValidationInfo) -> Self:
@@ -92,7 +93,8 @@ class FormulaSettings(StationSettings, Wired):
                 if isinstance(node, tree.Name) and node.name not in own and node.name not in self._inputs:
                     self._inputs[node.name] = Input(tuple(names.spelt_out([node.name])), "")
             own.add(key)
-        self._groups = set(names.groups)
+        self._groups = {name for name in self._inputs if name in names.groups}
+        self._ambiguous = {name for name in own if name in names.groups or name in names.channels}
         return self
 
     def named_inputs(self) -> Mapping[str, Input]:
@@ -101,16 +103,19 @@ class FormulaSettings(StationSettings, Wired):
     @property
     def groups(self) -> set[str]:
         """The names in its formulas that stand for groups."""
-        return self._groups & self._inputs.keys()
+        return self._groups
 
     def unit_problems(self, unit_of: Callable[[str], Unit | None]) -> Iterator[tuple[str, str]]:
         own = dict.fromkeys(BUILT_IN, PLAIN)
         own |= {name: Kind.of(unit(constant.written_in)) for name, constant in self.constants.items()}
+        read: dict[str, Kind] = {}
 
         def named(node: tree.Name) -> Kind:
             if node.name not in own:
-                return self._input_kind(node, unit_of)
-            if node.name in self._groups or _exists(node.name, unit_of):
+                if node.name not in read:
+                    read[node.name] = self._input_kind(node, unit_of)
+                return read[node.name]
+            if node.name in self._ambiguous:
                 raise tree.FormulaError(node, "a channel or a group has this name too. Rename one.")
             return own[node.name]
 
@@ -120,7 +125,7 @@ class FormulaSettings(StationSettings, Wired):
             found = Kind.of(published)
             try:
                 with suppress(_Unchecked):
-                    kind = self._checked_kind(output.parsed, named, own)
+                    kind = self._checked_kind(output.parsed, named)
                     check_result(output.parsed, kind, published)
                     found = replace(found, level=found.level or kind.level)
                     remembered += sum(window(call, 1 / self.rate) for call in _windowed(output.parsed))
@@ -130,11 +135,11 @@ class FormulaSettings(StationSettings, Wired):
         if remembered > MAX_REMEMBERED:
             yield "outputs", f"their windows span {remembered:,} ticks, and the limit is {MAX_REMEMBERED:,}."
 
-    def _checked_kind(self, root: tree.Node, named: Callable[[tree.Name], Kind], own: Mapping[str, Any]) -> Kind:
+    def _checked_kind(self, root: tree.Node, named: Callable[[tree.Name], Kind]) -> Kind:
         for node in tree.walk(root):  # first, so that a misspelt group is not taken for a single value
             if isinstance(node, tree.Name):
                 named(node)
-        check_calls(root, self.groups - own.keys(), 1 / self.rate)
+        check_calls(root, self.groups, 1 / self.rate)
         return kind_of(root, named)
 
     def _input_kind(self, node: tree.Name, unit_of: Callable[[str], Unit | None]) -> Kind:
@@ -158,14 +163,6 @@ class FormulaSettings(StationSettings, Wired):
         if close := get_close_matches(unknown, [*self.constants, *self.outputs], n=1, cutoff=0.8):
             return f"nothing has this name. Did you mean {close[0]!r}?"
         return f"{error} Put a name with a hyphen in single quotes, and a unit with / or a space in [ ]."
-
-
-def _exists(name: str, unit_of: Callable[[str], Unit | None]) -> bool:
-    try:
-        unit_of(name)
-    except InputError:
-        return False
-    return True
 
 
 def _windowed(root: tree.Node) -> Iterator[tree.Call]:

@@ -108,6 +108,10 @@ def test_a_short_hole_is_bridged_and_a_long_one_leaves_bounds():
     assert "mean_60" not in long["bounds"]
 
 
+def test_a_run_that_stops_before_the_end_that_was_set_gives_bounds():
+    assert {"total_heat", "peak", "mass_lost"} <= burn(settings={"cone.end": "10 min"})[0]["data"]["bounds"].keys()
+
+
 def test_what_was_not_measured_has_no_value():
     late = burn({150: {"command": "ignition"}}, m=with_hole(50 - BURNT / 25, 380, 401))[0]["data"]
     assert [late[key] for key in ("mean_300", "mass_lost", "heat_of_combustion", "sea")] == [None] * 4
