@@ -8,8 +8,9 @@ from typing import Annotated, Any
 import typer
 
 from daq.archive import is_pack, newest_runs, open_recording, revised, trial
-from daq.cli import reading, writing
+from daq.cli import writing
 from daq.cli.pairs import RunSettings, read_settings, read_timed
+from daq.cli.reading import reads_a_file
 from daq.cli.writing import DecimalComma, Job, Out, RunId, Sources, say, write_out
 from daq.export import Shape
 from daq.export.output import check_output
@@ -20,6 +21,7 @@ from daq.rig import Rig, load_rig
 from drivers.errors import InputError
 
 
+@reads_a_file()
 def replay(
     rig: Annotated[Path, typer.Argument(help="The rig file; or a recording or pack alone, to use its own rig.")],
     out: Out,
@@ -27,7 +29,8 @@ def replay(
     start: Annotated[
         str | None,
         typer.Option(
-            metavar="TIME", help="The test's start in the file's time, such as 105s. [default: its first row]"
+            metavar="TIME",
+            help="The test's start in the file's time, such as 105s. [default: the rig's, or its first row]",
         ),
     ] = None,
     stop: Annotated[str | None, typer.Option(metavar="TIME", help="The test's end. [default: the last row]")] = None,
@@ -46,28 +49,12 @@ def replay(
     values_only: writing.ValuesOnly = False,
     display_units: writing.DisplayUnits = False,
     marks: writing.Marks = False,
-    time_column: reading.TimeColumn = None,
-    time_unit: reading.TimeUnit = None,
-    period: reading.Period = None,
-    dates: reading.Dates = None,
-    zone: reading.Zone = None,
-    decimal: reading.Decimal = None,
-    encoding: reading.Encoding = None,
-    sheet: reading.Sheet = None,
+    *,
+    options: ReadOptions,
 ) -> None:
     """Run a logger's file or a recording through a rig."""
     inputs = [rig, file] if file else [rig]
     check_output(out, inputs)
-    options = reading.read_options(
-        period,
-        decimal,
-        time_column=time_column,
-        time_unit=time_unit,
-        dates=dates,
-        zone=zone,
-        encoding=encoding,
-        sheet=sheet,
-    )
     shape = Shape(writing.read_interval(interval), average, whole_seconds, values_only, display_units, marks)
     given = read_settings(settings)
     if inputs[-1].is_dir() or is_pack(inputs[-1]):

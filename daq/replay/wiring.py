@@ -6,7 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from daq.importers import Chunk, Column, Table
-from daq.importers.columns import column_of, key, known_unit, same_unit
+from daq.importers.columns import column_of, key
+from daq.importers.spellings import known_unit, same_unit
 from daq.rig import Channel, Rig
 from daq.rig.channel import ColumnInput
 from drivers.errors import InputError

@@ -8,8 +8,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from daq.importers.columns import column_of, known_unit
 from daq.importers.records import Records, read_records
+from daq.importers.spellings import known_unit
 from daq.rig.cells import cell_value
 from daq.rig.channel import ChannelSettings
 from daq.rig.key_kinds import NAME, KeyPath, kind_of
@@ -87,7 +87,7 @@ def _columns(records: Records, place: str) -> dict[int, _Column]:
             continue
         if len(columns) == MAX_COLUMNS:
             raise InputError(f"{place} has more than the limit of {MAX_COLUMNS} columns.")
-        column = _column(at, heading[:200])
+        column = _column(heading[:200])
         where = f"{place}, column {column.heading!r}"
         if column.path[0] not in KEYS or len(column.path) > 3 or (column.path[0] == "name" and column.path[1:]):
             fix = suggest(column.path[0], KEYS)
@@ -99,11 +99,11 @@ def _columns(records: Records, place: str) -> dict[int, _Column]:
     return dict(sorted(columns.items(), key=lambda item: (KEYS.index(item[1].path[0]), item[1].path)))
 
 
-def _column(at: int, heading: str) -> _Column:
+def _column(heading: str) -> _Column:
     """`Input.Channel`, `input channel` and `delay [s]` are all understood."""
-    parsed = column_of(at, heading)
-    unit = known_unit(parsed.unit)
-    name = parsed.name if unit else heading
+    bracketed = re.fullmatch(r"(.+?) *[\[(](.+)[\])]", heading)
+    unit = known_unit(bracketed[2]) if bracketed else None
+    name = bracketed[1] if bracketed and unit else heading
     name = re.sub(r"^(input|sensor)[ _-]+(?=\w)", r"\1.", name.casefold())
     path = tuple(re.sub("[ -]+", "_", part.strip()) for part in name.split("."))
     return _Column(heading, path, unit.name if unit else None)

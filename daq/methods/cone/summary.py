@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from daq.methods.cone import mass as load_cell
 from daq.methods.cone.settings import ConeSettings
 from daq.methods.cone.specimen import Specimen
@@ -13,26 +11,22 @@ from drivers.quality import explain, flag_names
 from drivers.units import unit
 
 TITLE = "Cone calorimeter"
-SHOWN = {
-    "peak": ("Peak heat release rate", "kW/m2"),
-    "mean_60": ("Mean over 60 s", "kW/m2"),
-    "mean_180": ("Mean over 180 s", "kW/m2"),
-    "mean_300": ("Mean over 300 s", "kW/m2"),
-    "mean": ("Mean to the end of the test", "kW/m2"),
-    "marhe": ("MARHE", "kW/m2"),
-    "total_heat": ("Total heat released", "MJ/m2"),
-    "total_heat_clipped": ("Total heat, negative rates as zero", "MJ/m2"),
-}
-OF_MASS = {
-    "mass_lost": ("Mass lost", "g"),
-    "heat_of_combustion": ("Effective heat of combustion", "MJ/kg"),
-    "mlr_10_90": ("Mass loss rate, 10 to 90 %", "g/(m2 s)"),
-    "peak_mlr": ("Peak mass loss rate", "g/s"),
-}
-OF_SMOKE = {
-    "total_smoke": ("Total smoke", "m2"),
-    "total_smoke_clipped": ("Total smoke, negative rates as zero", "m2"),
-    "sea": ("Specific extinction area", "m2/kg"),
+FIGURES = {  # the most wanted first: each with its label, its unit, and the input that it needs
+    "peak": ("Peak heat release rate", "kW/m2", "hrr"),
+    "mean_60": ("Mean over 60 s", "kW/m2", "hrr"),
+    "mean_180": ("Mean over 180 s", "kW/m2", "hrr"),
+    "mean_300": ("Mean over 300 s", "kW/m2", "hrr"),
+    "marhe": ("MARHE", "kW/m2", "hrr"),
+    "total_heat": ("Total heat released", "MJ/m2", "hrr"),
+    "mass_lost": ("Mass lost", "g", "mass"),
+    "heat_of_combustion": ("Effective heat of combustion", "MJ/kg", "mass"),
+    "mlr_10_90": ("Mass loss rate, 10 to 90 %", "g/(m2 s)", "mass"),
+    "total_smoke": ("Total smoke", "m2", "smoke"),
+    "sea": ("Specific extinction area", "m2/kg", "smoke"),
+    "mean": ("Mean to the end of the test", "kW/m2", "hrr"),
+    "peak_mlr": ("Peak mass loss rate", "g/s", "mass"),
+    "total_heat_clipped": ("Total heat, negative rates as zero", "MJ/m2", "hrr"),
+    "total_smoke_clipped": ("Total smoke, negative rates as zero", "m2", "smoke"),
 }
 ENDS = {"setting": "as it was set", "mass_loss": "by the loss of mass", "stop": "with the last reading"}
 FLAMING = 50e3  # W/m2, more than a specimen gives without a flame
@@ -42,24 +36,24 @@ MOST_POINTS = 600
 
 
 def summarise(specimen: Specimen, settings: ConeSettings, flame_out: float | None, is_open: bool) -> Summary:
-    summary = Summary(title=TITLE, overall=True, status=_status(specimen, is_open), plots=[_plot(specimen)])
-    summary.data = {"bounds": {}, "end_by": specimen.end.by}
+    summary = Summary(title=TITLE, overall=True, status=_status(specimen), plots=_mass_plots(specimen))
+    summary.data = {"bounds": {}, "end_by": specimen.end.by, **dict.fromkeys(FIGURES)}
     _add_time(summary, "ignition", "Time to ignition", specimen.ignition)
-    _add_time(summary, "flame_out", "Time to flame-out", flame_out)
-    _add_time(summary, "peak_time", "Time of the peak", specimen.peak_time)
-    _add_time(summary, "end", "End of the test", specimen.stop)
-    for results, measured in ((SHOWN, True), (OF_MASS, settings.mass), (OF_SMOKE, settings.smoke)):
-        summary.data |= dict.fromkeys(results)
-        for key, (label, shown) in results.items() if measured else ():
+    for key, (label, shown, input) in FIGURES.items():
+        if getattr(settings, input):
             _add(summary, key, label, shown, specimen.results.get(key))
+    _add_time(summary, "peak_time", "Time of the peak", specimen.peak_time)
+    _add_time(summary, "flame_out", "Time to flame-out", flame_out)
+    _add_time(summary, "end", "End of the test", specimen.stop)
     _add(summary, "area", "Exposed area", "cm2", specimen.area)
     if settings.irradiance:
         _add(summary, "irradiance", "Irradiance", "kW/m2", Result(settings.irradiance.value))
     if settings.initial_mass:
         _add(summary, "initial_mass", "Initial mass", "g", Result(settings.initial_mass.value))
-        _add(summary, "residue", "Residue", "g", _residue(specimen, settings.initial_mass.value))
+        possible = _is_possible_residue(specimen, settings.initial_mass.value)
+        _add(summary, "residue", "Residue", "g", _residue(specimen, settings.initial_mass.value) if possible else None)
     summary.checks = [_check_ignition(specimen), _check_mass(specimen, settings)]
-    summary.notes = _notes(specimen)
+    summary.notes = [_span(specimen, is_open), *_notes(specimen)]
     summary.data["flags"] = list(flag_names(specimen.hrr.flags_between(0.0, specimen.stop)))
     return summary
 
@@ -80,7 +74,20 @@ def _add_time(summary: Summary, key: str, label: str, seconds: float | None) -> 
     _add(summary, key, label, "s", None if seconds is None else Result(round(seconds, 3)))
 
 
-def _status(specimen: Specimen, is_open: bool) -> str:
+def _status(specimen: Specimen) -> str:
+    parts = ["No ignition was noted" if specimen.ignition is None else f"Ignition at {specimen.ignition:.0f} s"]
+    if peak := specimen.results.get("peak"):
+        parts.append(f"peak {_at_least(peak)}{peak.value / 1e3:.0f} kW/m2 at {specimen.peak_time:.0f} s")
+    if heat := specimen.results.get("total_heat"):
+        parts.append(f"{_at_least(heat)}{heat.value / 1e6:.1f} MJ/m2 in all")
+    return f"{'; '.join(parts)}."
+
+
+def _at_least(result: Result) -> str:
+    return "at least " if result.bound else ""
+
+
+def _span(specimen: Specimen, is_open: bool) -> str:
     start = "the start of exposure" if specimen.ignition is None else f"ignition at {specimen.ignition:.0f} s"
     if is_open and (specimen.end.by == "stop" or specimen.cut_short):
         return f"The results so far count from {start}."
@@ -146,14 +153,12 @@ def _notes(specimen: Specimen) -> list[str]:
     return notes
 
 
-def _plot(specimen: Specimen) -> Plot:
-    """Thinned for the screen, with the peak kept."""
-    hrr = specimen.hrr
-    kept = np.arange(len(hrr.time)) % math.ceil(len(hrr.time) / MOST_POINTS) == 0
-    kept[np.nanargmax(hrr.values)] = True
-    per_area = hrr.values[kept] / specimen.area.value / 1000
-    y = [round(value, 2) if math.isfinite(value) else None for value in per_area.tolist()]
-    series = [Series(label="Heat release rate", x=hrr.time[kept].round(3).tolist(), y=y)]
-    if specimen.ignition is not None:
-        series.append(Series(label="Ignition", x=[specimen.ignition], y=[0.0], style="points"))
-    return Plot(title="Heat release rate", x_label="Exposure (s)", y_label="kW/m2", series=series)
+def _mass_plots(specimen: Specimen) -> list[Plot]:
+    """The heat release is a trend of the station's, and needs no plot here."""
+    mass = specimen.mass
+    if mass is None:
+        return []
+    kept = slice(None, None, math.ceil(len(mass.time) / MOST_POINTS))
+    grams = [round(value, 3) if math.isfinite(value) else None for value in (1000 * mass.values[kept]).tolist()]
+    series = Series(label="Load cell", x=mass.time[kept].round(3).tolist(), y=grams)
+    return [Plot(title="Mass", x_label="Exposure (s)", y_label="g", series=[series])]
