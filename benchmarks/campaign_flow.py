@@ -191,7 +191,8 @@ class Trial:
     doubted: bool
     says_so: bool
     """Whether the total is doubted or a bound, or a check failed."""
-    blames_wrongly: bool = False
+    blames_wrongly: bool
+    fan_changes: bool
 
 
 def _judge(hood, at, sound_probe=None):
@@ -207,6 +208,7 @@ def _judge(hood, at, sound_probe=None):
         doubted=bool(outcome.doubted),
         says_so=bool(outcome.doubted) or failed or outcome.is_bound("total_heat"),
         blames_wrongly=f"dp_{sound_probe}" in accused,
+        fan_changes=len(hood.fan[0]) > 1,
     )
 
 
@@ -269,7 +271,9 @@ def run(trials=TRIALS, sound_trials=SOUND_TRIALS):
     for fault in OF_ONE_PROBE:
         found[fault] = [probe_trial(fault, seed) for seed in range(trials)]
         _probe_row(fault.__name__.replace("_", " "), found[fault])
-    _probe_row("All plugs", [trial for fault in PLUGS for trial in found[fault]])
+    plugged = [trial for fault in PLUGS for trial in found[fault]]
+    _probe_row("Plugs, steady fan", [trial for trial in plugged if not trial.fan_changes])
+    _probe_row("Plugs, fan changed", [trial for trial in plugged if trial.fan_changes])
     _probe_row("All faults", [trial for each in found.values() for trial in each])
 
     _row("Calorimeter", "Trials", "Total in 2u", "Says so", "Neither")

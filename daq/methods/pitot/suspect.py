@@ -12,6 +12,7 @@ QUIET = 0.15  # of a probe's usual turbulence
 NOISELESS = 5e-4  # a probe with less turbulence than this has none to lose
 FLAT = 12.0  # the score of a flat signal. A second adds at most 4, and takes at most 2 away.
 SIGNS = (1, -1)  # of what a rise of each probe does to the ratio
+FAN_TIME = 30.0  # seconds for which a fan may go on changing
 BOTH_FELL = 0.05
 LASTING = 60.0  # seconds; a shorter departure may be one probe's slower tubes, as the fan changes
 
@@ -57,6 +58,9 @@ class Evidence:
     unexplained: float = 0.0
     """What these leave of the ratio's departure."""
     last_mover: int | None = None
+    since_fan: float = math.inf
+    since_rise: float = math.inf
+    """Seconds since both probes moved, and since one was seen above its old level."""
     seconds: float = 0.0
     """For how long the ratio has been out."""
     both: bool = False
@@ -95,6 +99,10 @@ class Evidence:
         self.moves.add(Means(a, b, density, math.log(second.kelvin_b / second.kelvin_a)), seconds)
         watching = (stirring or self.both) and len(self.ratio.bends) >= FEWEST
         move = self.moves.find(scatter, watching)
+        self.since_fan += seconds
+        self.since_rise += seconds
+        if move and move.probe is None:
+            self.since_fan = 0.0
         if move and watching:
             self._blame(move, move.ratio - math.log(baseline))
 
@@ -140,19 +148,30 @@ class Evidence:
         if self.last_mover is not None:  # the rest of the move before, which was too small to be found by itself
             rest = departure - move.change - (self.moved[0] - self.moved[1] + self.unexplained)
             self.moved[self.last_mover] += SIGNS[self.last_mover] * rest
+        self.last_mover = move.probe
         if move.probe is not None:
             self.moved[move.probe] += SIGNS[move.probe] * move.change
-        self.last_mover = move.probe
+            if self.moved[move.probe] > 0:
+                self.since_rise = 0.0
+        if max(self.since_rise, self.since_fan) < FAN_TIME:
+            # While the fan speeds up, a probe that plugs may stand still, and the sound one seem to rise alone.
+            self.moved = [min(0.0, moved) for moved in self.moved]
+            self.last_mover = None
         self.unexplained = departure - (self.moved[0] - self.moved[1])
-        if self.probe is not None and move.probe == self.probe:
-            return
-        before = self.probe
-        self.probe = None
-        for probe in (0, 1):
-            if abs(self.moved[probe]) > 2 * abs(self.moved[1 - probe]) + abs(self.unexplained):
-                self.probe = probe
-        if self.probe is not None and self.probe != before:
-            self.named_for = "fell" if self.moved[self.probe] < 0 else "rose"
+        if self.probe is None or self.probe != self.last_mover:
+            self._name_probe()
+
+    def _name_probe(self) -> None:
+        named = next((probe for probe in (0, 1) if self._explains_most(probe)), None)
+        if named is not None and named != self.probe:
+            self.named_for = "fell" if self.moved[named] < 0 else "rose"
+        self.probe = named
+
+    def _explains_most(self, probe: int) -> bool:
+        against = abs(self.unexplained)
+        if self.moved[probe] < 0 and SIGNS[probe] * self.unexplained < 0:
+            against /= 3  # it is likely to be more of the same fall, and the uncertainty holds the other case
+        return abs(self.moved[probe]) > 2 * abs(self.moved[1 - probe]) + against
 
     def drift(self, left_out: int | None, allowance: float) -> float:
         """The relative error that the probes in use were seen to take on, or may have."""

@@ -107,6 +107,21 @@ def test_a_plug_just_as_the_fan_is_changed_is_blamed_on_neither():
     assert coverage(test, outcome, 210) > 0.93
 
 
+def test_a_plug_that_just_cancels_a_rising_fan_does_not_leave_the_sound_probe_out():
+    test = hood(NO_FIRE, fan=((200, 240), (13.2, 24)), turbulence=0.005)
+    sinking = np.interp(test.time, [210, 220], [0, 1])
+    test.columns["dp_a"] *= (15.9 / (15.9 + 2.7 * sinking)) ** 2
+    outcome = test.measure()
+    assert Flag.DOUBTED in flags_at(test, outcome, 300)
+    assert coverage(test, outcome, 250) > 0.93
+
+
+def test_a_fall_that_goes_on_while_the_fan_changes_stays_that_probes():
+    test = hood(NO_FIRE, fan=((210, 220), (18, 12)), turbulence=0.005)
+    test.columns["dp_a"] *= test.ramp(200, 20, 0.3)
+    assert mean(test, test.measure(), 250, 500) == pytest.approx(12, rel=0.005)
+
+
 def test_a_small_move_is_not_blamed_for_a_large_departure_that_was_there_before():
     test = hood(NO_FIRE, turbulence=0.005)
     test.columns["dp_b"] *= 0.5
