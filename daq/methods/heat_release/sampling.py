@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from daq.methods.flow.channels import clipped_or_frozen, values_by_channel
 from daq.methods.heat_release import reasons
 from daq.methods.heat_release.baseline import Baseline
 from daq.methods.heat_release.settings import HeatReleaseSettings
-from daq.stations import FROZEN, RAIL, Noise, Suspicion, Ticks, at_rail
-from drivers.clock import SECOND
-from drivers.quality import Bools, Flag, Floats, Ints, flag_where
+from daq.stations import Noise, Suspicion, Ticks
+from drivers.quality import Bools, Flag, Ints, flag_where
 from drivers.sensors import Response
 
 
@@ -24,7 +24,8 @@ class Sampling(NamedTuple):
 def examine(
     ticks: Ticks, settings: HeatReleaseSettings, baseline: Baseline, noise: Noise, sensors: Mapping[str, Response]
 ) -> Sampling:
-    suspicions = _of_analysers(ticks, settings, noise, sensors)
+    gases = values_by_channel(ticks, settings.o2, settings.co2)
+    suspicions = clipped_or_frozen(ticks.time, gases, noise, settings.doubt, sensors, falling=settings.o2.names)
     flags = np.zeros(len(ticks), np.int64)
     for suspicion in suspicions:
         flags |= flag_where(suspicion.active, Flag.DOUBTED)
@@ -34,24 +35,3 @@ def examine(
         stale = ticks[settings.sample_flow].nominal < least
         suspicions.append(Suspicion(", ".join(settings.sample_flow.names), reasons.NO_SAMPLE, stale))
     return Sampling(suspicions, flags, stale)
-
-
-def _of_analysers(
-    ticks: Ticks, settings: HeatReleaseSettings, noise: Noise, sensors: Mapping[str, Response]
-) -> list[Suspicion]:
-    """A fire drives oxygen to the bottom of its range, and CO2 to the top."""
-    rules = settings.doubt
-    signals: dict[str, Floats] = {}
-    for gas in (settings.o2, settings.co2):
-        if gas:
-            members = zip(gas.members, ticks.each(gas), strict=True)
-            signals |= {name: signal.nominal for name, signal in members if isinstance(name, str)}
-    if not signals:
-        return []
-    still = noise.follow(ticks.time / SECOND, np.array(list(signals.values())), rules.frozen)
-    suspicions = []
-    for row, (name, values) in enumerate(signals.items()):
-        clipped = at_rail(values, sensors.get(name), rules.rail, "bottom" if name in settings.o2.names else "top")
-        suspicions.append(Suspicion(name, RAIL, clipped))
-        suspicions.append(Suspicion(name, FROZEN, still.frozen[row] & ~clipped, still.lasted[row]))
-    return suspicions

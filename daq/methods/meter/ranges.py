@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from pydantic import Field
 
+from daq.methods.flow.channels import clipped_or_frozen, flagged_for, values_by_channel
 from daq.methods.flow.pulsation import Pulsation
 from daq.methods.meter.settings import MeterSettings
-from daq.stations import FROZEN, RAIL, Input, Noise, Signal, State, Suspicion, Ticks, at_rail, latch, uncertainty
-from drivers.clock import SECOND
+from daq.stations import Input, Noise, Signal, State, Suspicion, Ticks, latch, uncertainty
 from drivers.errors import InputError
 from drivers.quality import Bools, Flag
 from drivers.sensors import Response
@@ -62,9 +63,7 @@ class Transducers:
         resolution = np.where(use_wide, *self._resolutions)
         low = np.abs(dp.nominal) < resolution
         suspicions = self._examine(ticks, state, use_wide, low)
-        for suspicion in suspicions:
-            dp = dp.flagged(suspicion.active, Flag.AT_LEAST if suspicion.reason is RAIL else Flag.DOUBTED)
-        dp = dp.flagged(low, Flag.LOW_FLOW)
+        dp = flagged_for(dp, suspicions).flagged(low, Flag.LOW_FLOW)
         return dp.withheld(dp.nominal < -resolution, Flag.REVERSE_FLOW), suspicions
 
     def rooted(self, dp: Signal, ticks: Ticks, state: RangeState) -> Signal:
@@ -73,20 +72,11 @@ class Transducers:
 
     def _examine(self, ticks: Ticks, state: RangeState, use_wide: Bools, low: Bools) -> list[Suspicion]:
         """Of each channel, while it is in use. Many transducers read exactly zero with no flow."""
-        channels = []
-        for input, in_use in ((self._wide, use_wide), (self._fine, ~use_wide)):
-            if input:
-                members = zip(input.members, ticks.each(input), strict=True)
-                channels += [(name, signal.nominal, in_use) for name, signal in members if isinstance(name, str)]
-        if not channels:
-            return []
-        table = np.array([values for _, values, _ in channels])
-        still = state.noise.follow(ticks.time / SECOND, table, self._rules.frozen)
+        values = values_by_channel(ticks, self._wide, self._fine)
         suspicions = []
-        for row, (name, values, in_use) in enumerate(channels):
-            clipped = at_rail(values, self._sensors.get(name), self._rules.rail)
-            suspicions.append(Suspicion(name, RAIL, clipped & in_use))
-            suspicions.append(Suspicion(name, FROZEN, still.frozen[row] & in_use & ~clipped & ~low, still.lasted[row]))
+        for each in clipped_or_frozen(ticks.time, values, state.noise, self._rules, self._sensors):
+            in_use = use_wide if each.channel in self._wide.names else ~use_wide
+            suspicions.append(replace(each, active=each.active & in_use & ~low))
         return suspicions
 
     def _choose(self, wide: Signal, fine: Signal, state: RangeState) -> tuple[Signal, Bools]:

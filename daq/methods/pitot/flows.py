@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from daq.methods.flow.channels import flagged_for
 from daq.methods.flow.pulsation import Pulsation
 from daq.methods.pitot.probes import ProbeModel
 from daq.methods.pitot.settings import PitotSettings
 from daq.physics import air
-from daq.stations import Signal, Ticks, signed_root
+from daq.stations import Signal, Suspicion, Ticks, signed_root
 from drivers.quality import Bools, Flag, Floats, Ints, flag_where
 
 LOWEST_PRESSURE = 20_000.0  # Pa; below it a gauge pressure has been taken for an absolute one
@@ -90,7 +91,7 @@ class Duct:
         self._small_dp = max(settings.zero_drift or 0.0, *(probe.min_dp for probe in probes))
         self._coldest = max(settings.coldest, LOWEST_TEMPERATURE)
 
-    def flows(self, ticks: Ticks, pulsations: list[Pulsation]) -> Flows:
+    def flows(self, ticks: Ticks, pulsations: list[Pulsation], suspicions: list[Suspicion]) -> Flows:
         constants = self._constants = self._constants or self._find_constants(ticks)
         temperature = Stack.of([ticks[model.probe.temperature] for model in self._probes])
         kelvin = temperature.plain()
@@ -99,7 +100,7 @@ class Duct:
             too_cold = temperature.values[:, 0] < self._coldest
             temperature = temperature.flagged(too_cold, Flag.DOUBTED)
         density = self._density(ticks, temperature, constants, too_cold is not None)
-        dp = self._dp(ticks, pulsations)
+        dp = self._dp(ticks, pulsations, suspicions)
         pressures = dp.plain()
         root = Stack(np.sqrt(dp.values), dp.flags)
         if _any_below(pressures, self._small_dp):
@@ -135,10 +136,12 @@ class Duct:
             return density.withheld(temperature.values[:, 0] < LOWEST_TEMPERATURE, Flag.IMPLAUSIBLE)
         return density
 
-    def _dp(self, ticks: Ticks, pulsations: list[Pulsation]) -> Stack:
+    def _dp(self, ticks: Ticks, pulsations: list[Pulsation], suspicions: list[Suspicion]) -> Stack:
         signals = []
         for model, pulsation in zip(self._probes, pulsations, strict=True):
-            signals.append(pulsation.rooted(ticks[model.probe.dp], ticks, model.probe.dp, model.min_dp))
+            own = [each for each in suspicions if each.channel in model.probe.dp.names]
+            signal = pulsation.rooted(ticks[model.probe.dp], ticks, model.probe.dp, model.min_dp)
+            signals.append(flagged_for(signal, own))
         dp = Stack.of(signals)
         if self._settings.zero_drift:
             return Stack(dp.values + ticks.error(ZERO_DRIFT, self._settings.zero_drift), dp.flags)

@@ -13,6 +13,7 @@ from daq.stations import (
     Fixed,
     LengthConstant,
     PressureInput,
+    SignalRules,
     StationSettings,
     TemperatureInput,
 )
@@ -112,6 +113,8 @@ class PitotSettings(StationSettings):
     """Standard uncertainty of the transducers' zero during a test. It is taken to be common to them."""
     coldest: Annotated[float, Measured("degC", positive=True)] = written("-30 degC")
     """Colder gas is doubted: a reversed thermocouple reads so in a fire."""
+    doubt: SignalRules = written({})
+    """When a transducer is doubted by itself."""
 
     @field_validator("diameter", mode="before")
     @classmethod

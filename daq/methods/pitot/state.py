@@ -10,6 +10,7 @@ from daq.methods.pitot.baselines import Baselines
 from daq.methods.pitot.overruling import Overruling
 from daq.methods.pitot.pair import PairState
 from daq.methods.pitot.run import RunStatistics
+from daq.methods.pitot.transducers import Transducers
 from daq.stations import Doubts, State
 
 
@@ -19,6 +20,7 @@ class PitotState(State):
     overruling: Overruling = Field(default_factory=Overruling)
     fluctuation: Fluctuation = Field(default_factory=Fluctuation)
     pulsation: dict[str, Pulsation] = Field(default_factory=dict)
+    transducers: Transducers = Field(default_factory=Transducers)
     doubts: Doubts = Field(default_factory=Doubts)
     run: RunStatistics = Field(default_factory=RunStatistics)
 

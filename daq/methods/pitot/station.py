@@ -104,7 +104,8 @@ class Pitot(Station[PitotSettings, PitotState]):
 
     def compute(self, ticks: Ticks) -> dict[str, Signal]:
         state = self.state
-        flows = self._duct.flows(ticks, [state.pulsation_at(probe.name) for probe in self.probes])
+        stuck = state.transducers.examine(ticks, self.probes, self.settings.doubt, self.sensors)
+        flows = self._duct.flows(ticks, [state.pulsation_at(probe.name) for probe in self.probes], stuck)
         comparison = ONE_PROBE
         if self.paired:
             comparison = compare(ticks, self.probes, flows, self._ratio_rules(ticks), state.pair, state.overruling)
@@ -114,7 +115,7 @@ class Pitot(Station[PitotSettings, PitotState]):
             results[f"mass_flow_{probe.name}"] = comparison.of_probe(flows.mass_flow, place)
             if probe.width:
                 results[f"reynolds_{probe.name}"] = flows.reynolds.at(place)
-        state.doubts.report(ticks, [*comparison.suspicions, *checks.too_cold(self.probes, flows)])
+        state.doubts.report(ticks, [*stuck, *comparison.suspicions, *checks.too_cold(self.probes, flows)])
         if ticks.elapsed is not None and self.paired:
             heated = [kelvin > self.settings.heated_above for kelvin in results["temperature"].nominal.tolist()]
             state.run.add_ratios(results["ratio"].nominal, heated, ticks.period)

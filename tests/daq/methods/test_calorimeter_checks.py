@@ -291,6 +291,7 @@ def test_no_cut_into_blocks_and_no_restart_changes_a_digit():
     test = hood(((110, 140, 220, 240), (0, 2000, 2000, 0)), 300, fan=((285, 286), (13.2, 0)))
     test.columns["dp_b"] *= np.interp(test.time, [130, 135, 190, 191], [1, 0.4, 0.4, 1])
     test.columns["dp_a"][400:406] = np.nan
+    test.columns["dp_b"][423:560] = test.columns["dp_b"][422]
     stop_pump(test, 130)
     whole = test.measure()
 

@@ -136,3 +136,22 @@ def test_rectangular_ducts_and_measured_chords():
 def test_a_gauge_pressure_taken_for_an_absolute_one_gives_no_number():
     frame, _ = hood(p=300)
     assert (frame["values"]["mass_flow"], frame["flags"]["mass_flow"]) == (None, ["implausible"])
+
+
+@pytest.mark.parametrize(("volts", "flag", "reason"), [(10.0, "at_least", "rail"), (4.0, "doubted", "frozen")])
+def test_a_single_probe_whose_transducer_clips_or_freezes_says_so(volts, flag, reason):
+    rig = rig_of(
+        f"""{columns(dp="V")}sensor = {{ type = "linear", range = ["0 Pa", "300 Pa"], signal = ["0 V", "10 V"] }}
+        [stations.s]
+        method = "pitot"
+        rate = "2 Hz"
+        diameter = "1 m"
+        pressure = "1 atm"
+        probes.a = {{ k = 1, dp = "dp", temperature = "300 K" }}"""
+    )
+    signal = np.r_[np.random.default_rng(1).normal(4, 0.1, 80), [volts] * 140]
+    pipeline, results = feed_columns(rig, period=0.5, start=0, dp=signal)
+    flags = [frame["flags"].get("mass_flow") for frame in frames_of(results, "s")]
+    assert (flags[79], flags[-2:]) == (None, [[flag]] * 2)
+    (doubt,) = pipeline.runners["s"].summary().data["doubted"]
+    assert (doubt["channel"], doubt["reason"], doubt["from"]) == ("dp", reason, 40)
