@@ -8,9 +8,9 @@ from pydantic import Field
 
 from daq.stations.base import State
 from daq.stations.statistics import last_change
-from daq.stations.verdicts import Finding, clock, minute
+from daq.stations.verdicts import Finding, clock, minute, why
 from drivers.clock import SECOND, micros
-from drivers.quality import Bools, Flag, Floats, Ints, explain, flag_names, flag_where
+from drivers.quality import Bools, Flag, Floats, Ints, flag_names, flag_where
 
 CONFIRMED_AFTER = 3.0  # s; a thermocouple that is breaking sweeps through its range first
 
@@ -30,7 +30,7 @@ class News:
 
     @staticmethod
     def of_stretch(index: int, subject: str, criterion: str, at: float, flags: int) -> "News":
-        text = f"{subject} is undetermined from {clock(at)}: {explain(flags)}."
+        text = f"{subject} is undetermined from {clock(at)}: {why(flags)}."
         data = {"verdict": "undetermined", "criterion": criterion, "at": at, "minute": minute(at)}
         return News(index, text, data | {"flags": list(flag_names(flags))})
 
@@ -109,7 +109,8 @@ class Watched(Finding):
                 excursion = self.flare
                 failed = flared
         flags = np.where(failed, 0, comparison.doubts | flag_where(unconfirmed, Flag.UNSTEADY))
-        for index in self.doubt_ticks(comparison.doubted_from, comparison.elapsed, flags):
+        doubted_from = np.where(unconfirmed, np.maximum(comparison.held_at, 0.0), comparison.doubted_from)
+        for index in self.doubt_ticks(doubted_from, comparison.elapsed, flags):
             if mask := int(comparison.doubts[index]):
                 at = float(comparison.doubted_from[index])
                 comparison.news.append(News.of_stretch(index, comparison.subject, comparison.criterion, at, mask))

@@ -33,6 +33,17 @@ def clock(seconds: float) -> str:
     return f"{minutes} min {rest:02} s" if rest else f"{minutes} min"
 
 
+def lasting(seconds: float) -> str:
+    return clock(seconds) if seconds + TOUCHING >= 60 else f"{max(1, round(seconds))} s"
+
+
+def why(flags: int) -> str:
+    """The reason for an undetermined stretch."""
+    if flags & Flag.GAP and not flags & ~(Flag.GAP | Flag.STALE | Flag.INCOMPLETE):
+        return "the service was down"
+    return explain(flags & ~Flag.INCOMPLETE.value) or "too few readings can be used"
+
+
 def minute(seconds: float | None) -> int | None:
     """Completed minutes."""
     return None if seconds is None else int((seconds + TOUCHING) // 60)
@@ -167,7 +178,7 @@ class Finding(State):
             return f"{subject} failed {when}."
         if self.undetermined:
             total = sum(stretch.end - stretch.start for stretch in self.undetermined)
-            return f"{subject} is undetermined for {clock(total)}, first at {clock(self.undetermined[0].start)}."
+            return f"{subject} is undetermined for {lasting(total)}, first at {clock(self.undetermined[0].start)}."
         if self.highest:
             return f"{subject} has held for {clock(end)}."
         return f"{subject} has not been judged."
@@ -224,7 +235,7 @@ def stretch_tables(findings: Mapping[str, Finding]) -> list[Table]:
         for stretch in finding.undetermined:
             affected.setdefault((stretch.start, stretch.end, stretch.flags), []).append(name)
     rows: list[list[Any]] = [
-        [clock(key[0]), clock(key[1]), ", ".join(names), explain(key[2])] for key, names in sorted(affected.items())
+        [clock(key[0]), clock(key[1]), ", ".join(names), why(key[2])] for key, names in sorted(affected.items())
     ]
     if not rows:
         return []

@@ -11,6 +11,8 @@ COLD = 293.15  # K
 BARELY_LIT = 100.0  # K of rise, before which a reading says little about its place
 WANDER = 0.02  # of the rise, and again of what it has gained since the loss
 WANDER_TIME = 600.0  # s in which a place can wander so far
+SETTLING = 300.0  # s
+UNEVEN = 0.3  # of the rise: no place in a furnace is further from the rest
 
 
 def temperatures(readings: Readings, curve: Floats, curve_at_loss: Floats, bridge: float) -> tuple[Floats, Floats]:
@@ -42,7 +44,10 @@ def temperatures(readings: Readings, curve: Floats, curve_at_loss: Floats, bridg
         wander = WANDER * (np.abs(curve[ticks] - COLD) * np.minimum(1, seconds / WANDER_TIME) + np.abs(gained))
         wander += np.where(alone, anchor.speed * seconds / 2, 0.0)
         wander[alone & ~bridged[loss.row, ticks]] = math.inf
+        # A reading that has settled where a furnace could be may be right after all.
         claimed = readings.claimed[loss.row, ticks]
+        level = readings.level[ticks]
+        claimed = np.where((seconds > SETTLING) & (np.abs(claimed - level) < UNEVEN * (level - COLD)), claimed, np.nan)
         low[loss.row, ticks] = np.fmin(np.fmin.reduce(guesses) - wander, claimed)
         high[loss.row, ticks] = np.fmax(np.fmax.reduce(guesses) + wander, claimed)
     low[readings.excluded] = np.nan

@@ -11,6 +11,7 @@ from daq.stations import (
     Criteria,
     Criterion,
     KelvinOrOff,
+    ShareOrOff,
     StationSettings,
     TemperatureInput,
     ThermocoupleRules,
@@ -67,6 +68,8 @@ class FurnaceRules(ThermocoupleRules):
     """It moves this far from one reading to the next, within 5 s, and its neighbours do not."""
     below_start: KelvinOrOff = written("30 K")
     """It reads this far below its own start."""
+    fall: ShareOrOff = written("5 %")
+    """It loses this share of its rise, and its neighbours do not."""
     least_fall: KelvinOrOff = written("30 K")
     """A smaller fall never counts."""
 

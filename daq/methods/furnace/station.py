@@ -210,5 +210,18 @@ def _findings(run: FurnaceRun) -> dict[str, Finding]:
     if (start := run.findings.get("start")) and start.failed_at is not None:
         found["start"] = start
     if (sensor := run.findings.get("sensor")) and sensor.highest:
-        found["sensor"] = sensor
+        found["sensor"] = _unless_doubted(sensor, run)
     return {key: finding.accepting(run.decisions.accepted) for key, finding in found.items()}
+
+
+def _unless_doubted(sensor: Watched, run: FurnaceRun) -> Watched:
+    """A thermocouple that is coming off leaves the tolerance before it has fallen far enough to be doubted."""
+    if sensor.failed_at is None or sensor.row is None:
+        return sensor
+    name = run.thermocouples.names[sensor.row]
+    doubts = [doubt for doubt in run.thermocouples.doubts.record if doubt.channel == name and doubt.end is None]
+    if not doubts or doubts[0].start > sensor.failed_at or name in run.decisions.channels("trust"):
+        return sensor
+    open_again = sensor.model_copy(update={"failed_at": None, "failed_by": None})
+    open_again.doubt(sensor.failed_at, run.seen, Flag.DOUBTED.value)
+    return open_again

@@ -138,7 +138,10 @@ class Judge:
         enough = (counted & readings.bridged(self.settings.bridge)).sum(axis=0) >= self.settings.fewest
         low = np.where(enough, mean_of(bounds.low, counted), -np.inf)
         high = np.where(enough, mean_of(bounds.high, counted), np.inf)
-        return Rise(mean_of(readings.values, used) - initial, u, low, high, counted & ~used, used)
+        value = mean_of(readings.values, used) - initial
+        reach = np.maximum(high - value, value - low)
+        u = np.hypot(u, np.where(np.isfinite(reach), reach / 2, 0.0))
+        return Rise(value, u, low, high, counted & ~used, used)
 
     def _judge(self, run: InsulationRun, readings: Readings, key: str, judged: Judged) -> None:
         rise = judged.rises[key]

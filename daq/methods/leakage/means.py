@@ -1,11 +1,11 @@
-"""The sliding means that end in the last two intervals, and what they show."""
+"""The sliding means that end in the new interval and shortly before it, and what they show."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from daq.methods.leakage.window import ROUGH, Uncertain, Window
+from daq.methods.leakage.window import ROUGH, TUBE_TRANSIT, Uncertain, Window
 from daq.stations import TOUCHING, sliding_mean
 from drivers.quality import Bools, Flag, Floats
 
@@ -31,7 +31,7 @@ class Means:
         rules = window.rules
         self.window = window
         judged_from = int(ticks.elapsed.searchsorted(rules.start + TOUCHING))
-        self.offset = max(judged_from, window.first - 2 * window.length + 1, 0)
+        self.offset = max(judged_from, window.first - 2 * window.length - rules.ticks(TUBE_TRANSIT), 0)
         part = slice(self.offset, None)
         rows = np.where(used[part], [leakage[part], ticks.u[part], ticks.pressure[part]], np.nan)
         self.values = rows[0]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daq.methods.leakage.window import Window
+from daq.methods.leakage.window import TUBE_TRANSIT, Window
 from daq.stations import TOUCHING, Reason, State, sliding_mean
 from drivers.quality import Flag, Floats
 
@@ -20,7 +20,6 @@ NOISES = 6  # standard deviations that a step must exceed
 SMALLEST = 0.01  # of the lowest limit
 BACK = 0.9  # of the level before a step: a step to this undoes that one
 NEXT_TO_NOTHING = 0.25  # of the leakage before
-TUBE_TRANSIT = 6.0  # s in which a transducer follows a tube that comes off
 TUBE_STEADY = 3.0  # s
 
 
@@ -100,6 +99,8 @@ class Steps(State):
     def _follow_tube(self, window: Window, target: float) -> None:
         rules = window.rules
         dp = window.ticks.dp
+        if window.first == window.size:
+            return
         if self.tube_off_at is not None:
             if (dp[window.first :] < BACK * np.abs(window.ticks.pressure[window.first :])).all():
                 self.tube_off_at = None

@@ -103,7 +103,8 @@ def summarise(
             }
         run.observations.declare(summary)
         state.doubts.declare(summary)
-        summary.status += "".join(f" {each.channel} {each.finding}." for each in state.doubts.record[:1])
+        for doubt in state.doubts.record[:1]:
+            summary.status += f" From {clock(doubt.start)} on, {doubt.channel} {doubt.finding}."
         run.decisions.declare(summary)
     ambient = run.ambient if run else state.ambient
     summary.data["ambient"] = [ambient_data(test) for test in ambient]
@@ -213,7 +214,7 @@ def _add_figures(summary: Summary, run: LeakageRun, findings: Mapping[str, Findi
     if top := max((f.highest for f in findings.values() if f.highest), key=lambda top: top.value, default=None):
         label = f"Highest leakage, at {clock(top.at)}"
         figures.append(Figure(label=label, value=HOUR * top.value, unit=UNIT, u=HOUR * top.u or None))
-        if trial.doubts & MAY_BE_HIGHER:
+        if trial.doubts & MAY_BE_HIGHER or (trial.steps.drop and trial.trusted_from > trial.steps.drop.at):
             figures[-1].bound = "at_least"
     if trial.leakage.count:
         mean = _hourly(trial.leakage.mean)

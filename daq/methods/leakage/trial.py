@@ -9,10 +9,10 @@ from pydantic import Field
 
 from daq.methods.leakage.gaps import unusable
 from daq.methods.leakage.means import Crossing, Means
-from daq.methods.leakage.steps import TUBE_TRANSIT, Steps
+from daq.methods.leakage.steps import Steps
 from daq.methods.leakage.window import ROUGH, Readings, Rules, Uncertain, Window
 from daq.stations import TOUCHING, Extreme, Finding, Moments, Packed, State
-from drivers.quality import Bools, Flag
+from drivers.quality import Bools, Flag, Floats
 
 LOOK_BACK = 120.0  # s, at the least
 MOST_SKIPPED = 60  # ticks that stand for the time in which the service was down
@@ -20,6 +20,7 @@ MOST_RECORDS = 64
 CLEARLY = 1.1  # times the limit: a test that ends on such ticks cannot pass, though their mean is not yet over
 OVERRULED = (Flag.DOUBTED | Flag.SUSPECT | Flag.AT_LEAST | Flag.AT_MOST).value
 """The flags that `trust` takes away."""
+DOUBTS = list(Readings.__dataclass_fields__).index("doubts")
 FROM_THERE_UPWARDS = Flag.AT_LEAST.value
 
 
@@ -111,7 +112,7 @@ class Trial(State):
             if finding.highest and finding.highest.at >= since:
                 finding.highest = self.records[-1] if self.records else None
             finding.doubt(since, self.seen, Flag.SUSPECT.value)
-        self.recent[-2, self.recent[0] > since] = Flag.SUSPECT.value
+        self.recent[DOUBTS, self.recent[0] > since] = Flag.SUSPECT.value
         self.trusted_from = math.inf
 
     def trust(self, since: float) -> None:
@@ -121,11 +122,11 @@ class Trial(State):
             first, last = self.over_as_read.get(name, (0.0, -math.inf))
             if last >= since:
                 finding.fail(max(first, since))
-        doubts = self.recent[-2].astype(np.int64)
-        self.recent[-2] = np.where(self.recent[0] > since, doubts & ~OVERRULED, doubts)
+        doubts = self.recent[DOUBTS].astype(np.int64)
+        self.recent[DOUBTS] = np.where(self.recent[0] > since, doubts & ~OVERRULED, doubts)
         self.trusted_from = since
 
-    def _append(self, table: np.ndarray) -> None:
+    def _append(self, table: Floats) -> None:
         self.recent = np.hstack((self.recent, table))
         self.fresh += table.shape[1]
         self.seen = float(table[0, -1])
@@ -195,7 +196,7 @@ class Trial(State):
         limit = window.rules.limits[name]
         required = window.rules.required or math.inf
         finding = self.findings[name]
-        counts = means.mostly & (over | ~means.wrong) & (means.elapsed <= required + TOUCHING)
+        counts = means.mostly & (over | ~means.wrong) & (means.elapsed <= min(required + TOUCHING, window.settled))
         if counts.any():
             top = int(np.where(counts, means.leakage, -np.inf).argmax())
             at = float(means.starts[max(0, top - window.length + 1)])
@@ -203,8 +204,8 @@ class Trial(State):
         crossing = means.crossing(over, limit)
         if not crossing:
             return
-        if not window.final and not window.slow and crossing.by > self.seen - TUBE_TRANSIT + window.rules.period:
-            return  # the next interval shows whether it is a tube's step
+        if crossing.by > window.settled:
+            return  # a later interval decides
         if crossing.at < required - TOUCHING:
             self._note(finding, Extreme(value=crossing.leakage, u=crossing.u, at=crossing.at))
         if finding.failed_at is None:

@@ -13,6 +13,7 @@ from drivers.quality import Bools, Flag, Floats, Ints
 # A tight specimen's flow is often below what the meter's standard covers. That is no doubt far from a limit.
 ROUGH = (Flag.OUTSIDE_LIMITS | Flag.LOW_FLOW | Flag.LOW_REYNOLDS).value
 BELOW_ZERO = 0.05  # of the lowest limit: how far noise may take a leakage below zero, beyond its uncertainty
+TUBE_TRANSIT = 6.0  # s in which a transducer follows a tube that comes off
 SLOW_LOGGER = 5.0  # s of age
 
 
@@ -87,6 +88,13 @@ class Window:
     def slow(self) -> bool:
         """Whether readings are too far apart to tell a step from a ramp."""
         return bool(self.ticks.age.max() > SLOW_LOGGER or self.rules.period > 4 * SLOW_LOGGER)
+
+    @property
+    def settled(self) -> float:
+        """The time after which a step up may yet turn out to be a tube's."""
+        if self.final or self.slow:
+            return np.inf
+        return float(self.ticks.elapsed[-1]) - TUBE_TRANSIT + self.rules.period
 
     @cached_property
     def sound_means(self) -> Floats:

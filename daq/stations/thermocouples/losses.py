@@ -63,7 +63,14 @@ class Losses(State):
             self.last = np.tile([np.nan, 0.0, np.nan, 0.0], (len(values), 1))
         held = carried(values, believed, self.last[:, :1])
         known_at = carried(read_at, believed, self.last[:, 1:2])
-        level = self._level(held, believed)
+        was_believed = np.hstack((self.last[:, 3:] > 0, believed[:, :-1]))
+        moves = _moves(held, believed, was_believed)
+        for row, tick in np.argwhere(was_believed & ~believed & (faults.numbers > 0)).tolist():
+            _, rows = trace.until(float(faults.since[row, tick]), float(elapsed[tick]), 0.0)
+            if rows.size:
+                gains = held[:, tick] - rows[:-1, -1]
+                moves[tick] += _shortfall(gains, row, believed[:, tick]) / was_believed[:, tick].sum()
+        level = self._level(moves, held, believed)
         level_then = carried(level, believed, self.last[:, 2:3])
         self.last = np.column_stack((held[:, -1], known_at[:, -1], level_then[:, -1], believed[:, -1]))
         self.levels.add(elapsed, level[None])
@@ -80,12 +87,7 @@ class Losses(State):
         self.levels.thin(float(elapsed[-1]))
         return Followed(level, known_at, losses)
 
-    def _level(self, held: Floats, believed: Bools) -> Floats:
-        """It moves by the mean step of those believed at both ticks, or of those that come back after a gap in all."""
-        steps = np.diff(held, axis=1)
-        both = believed & np.hstack((self.last[:, 3:] > 0, believed[:, :-1]))
-        used = np.where(both.any(axis=0), both, believed & np.isfinite(steps))
-        moves = np.nan_to_num(mean_of(steps, used))
+    def _level(self, moves: Floats, held: Floats, believed: Bools) -> Floats:
         if math.isnan(self.level):
             if not believed.any():
                 return np.full(len(moves), np.nan)
@@ -120,6 +122,22 @@ class Losses(State):
         if (earlier := np.flatnonzero(times <= anchor.time - LATELY)).size:
             change = abs(anchor.value - values[earlier[-1]])
             anchor.speed = max(anchor.speed, float(change / (anchor.time - times[earlier[-1]])))
+
+
+def _moves(held: Floats, believed: Bools, was_believed: Bools) -> Floats:
+    """The mean step of those believed at both ticks, or of those that come back after a gap in all."""
+    steps = np.diff(held, axis=1)
+    both = believed & was_believed
+    used = np.where(both.any(axis=0), both, believed & np.isfinite(steps))
+    return np.nan_to_num(mean_of(steps, used))
+
+
+def _shortfall(gains: Floats, row: int, others: Bools) -> float:
+    """How much less than the others a thermocouple gained before its fault was seen. The level gets that back."""
+    usual = gains[others & np.isfinite(gains)]
+    if not len(usual) or math.isnan(gains[row]):
+        return 0.0
+    return math.fsum(usual) / len(usual) - float(gains[row])
 
 
 def _slope(times: Floats, values: Floats) -> float:

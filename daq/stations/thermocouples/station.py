@@ -21,7 +21,7 @@ from daq.stations.thermocouples.inspection import Faults
 from daq.stations.thermocouples.readings import Measured, Readings, Thermocouples
 from daq.stations.thermocouples.rules import CHECKS, NEIGHBOURS_NEEDED, POSSIBLE, REASONS, Physics, ThermocoupleRules
 from daq.stations.ticks import Past, Signal, Ticks
-from daq.stations.verdicts import HARMLESS, clock
+from daq.stations.verdicts import HARMLESS, clock, lasting
 from drivers.quality import Bools, Flag, Floats, flag_where
 
 MOST_SKIPPED = 600  # ticks that stand for the time in which the service was down
@@ -137,12 +137,12 @@ class ThermocoupleStation(Station[SettingsT, ThermocoupleState[RunT]], Generic[S
                 active = faults.numbers[row] == number
                 yield Suspicion(name, REASONS[number - 1], active, elapsed - faults.since[row], overruled)
 
-    def _count_missing(self, run: RunT, readings: Readings) -> None:
+    def _count_missing(self, run: RunT, readings: Readings, ticks_each: float = 1.0) -> None:
         missing = np.isnan(readings.values) & ~readings.excluded
         for row in np.flatnonzero(missing.any(axis=1)).tolist():
             first = float(readings.elapsed[missing[row].argmax()])
             first, count = run.thermocouples.missing.get(self.names[row], (first, 0))
-            run.thermocouples.missing[self.names[row]] = (first, count + int(missing[row].sum()))
+            run.thermocouples.missing[self.names[row]] = (first, count + round(ticks_each * int(missing[row].sum())))
 
     def gap(self, seconds: float, past: Past) -> None:
         if seconds > 0 and (run := self.open_run):
@@ -157,7 +157,9 @@ class ThermocoupleStation(Station[SettingsT, ThermocoupleState[RunT]], Generic[S
         flags = np.full(nothing.shape, Flag.GAP.value)
         measured = Measured(elapsed, nothing, flags, nothing, np.broadcast_to(elapsed, nothing.shape))
         faults = self._inspect(run, measured)
-        return self.judge_unseen(run, run.thermocouples.take(measured, faults, run.decisions))
+        readings = run.thermocouples.take(measured, faults, run.decisions)
+        self._count_missing(run, readings, max(1.0, seconds * self.settings.rate / count))
+        return self.judge_unseen(run, readings)
 
     def announce(self, ticks: Ticks, found: list[News]) -> None:
         for news in found:
@@ -203,9 +205,14 @@ class ThermocoupleStation(Station[SettingsT, ThermocoupleState[RunT]], Generic[S
     def declare_thermocouples(self, summary: Summary, run: RunT) -> None:
         """Add what was missing, doubted, overruled and checked."""
         thermocouples = run.thermocouples
-        for name, (first, count) in sorted(thermocouples.missing.items(), key=lambda item: (item[1][0], item[0])):
-            duration = clock(count / self.settings.rate)
-            summary.notes.append(f"{name} gave no usable value for {duration}, first at {clock(first)}.")
+        alike: dict[tuple[float, int], list[str]] = {}
+        for name in self.names:
+            if name in thermocouples.missing:
+                alike.setdefault(thermocouples.missing[name], []).append(name)
+        for (first, count), names in sorted(alike.items()):
+            subject = "All thermocouples" if len(names) == len(self.names) > 1 else ", ".join(names)
+            duration = lasting(count / self.settings.rate)
+            summary.notes.append(f"{subject} gave no usable value for {duration}, first at {clock(first)}.")
         summary.notes += run.notes
         thermocouples.doubts.declare(summary)
         if doubted := thermocouples.doubts.channels():

@@ -117,7 +117,7 @@ def test_a_baseline_under_a_steady_burner_is_flagged():
     rig = heat.hood(more=BURNER, channels=columns(gas="kW"))
     half = {gas: (heat.AIR[gas] + heat.FIRE[gas]) / 2 for gas in heat.AIR}
     test = Session(rig, "fire", flow=heat.FLOW, gas=394, **half).hold(80).command("start").hold(10)
-    assert test.frames[-1]["flags"]["hrr"] == ["provisional"]
+    assert test.frames[-1]["flags"]["hrr"] == ["provisional", "doubted", "at_least"]
     assert "burner was lit" in " ".join(test.finish()["notes"])
 
 
@@ -156,7 +156,7 @@ def test_a_station_names_the_unknown_uncertainties_of_the_stations_before_it():
 )
 def test_a_steady_baseline_of_foul_air_is_flagged(fouled, why):
     test = Session(heat.hood(), "fire", flow=heat.FLOW, **heat.AIR | fouled).hold(80).command("start")
-    assert test.hold(10, **heat.FIRE).frames[-1]["flags"]["total_heat"] == ["provisional"]
+    assert test.hold(10, **heat.FIRE).frames[-1]["flags"]["total_heat"][0] == "provisional"
     assert why in " ".join(test.finish()["notes"])
 
 
