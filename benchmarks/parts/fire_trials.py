@@ -195,7 +195,7 @@ def damper(rng, fault):
     leakage *= np.sqrt(pressure / -300) * (1 + _wander(rng, rng.choice([0, 0.003, 0.01]), 2))
     dp = PA_PER_LEAKAGE_SQUARED * np.square(leakage)
     moved = -np.expm1(-np.maximum(T - at, 0) / rng.uniform(0.2, 1.0))
-    top = 2000
+    top = 5000
     if fault == "tubes off":
         dp *= 1 - moved
     elif fault == "upstream tube off":

@@ -9,6 +9,7 @@ from daq.stations import TOUCHING, Comparison, News, Packed, Watched, carried, n
 from drivers.quality import Bools, Flag, Floats, Ints
 
 NEAR = 0.8  # of the limit: a gap that begins above this is undetermined
+NOT_MERELY_ABSENT = (Flag.OVER_RANGE | Flag.UNDER_RANGE | Flag.AT_LEAST | Flag.DOUBTED).value
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Gauge(Watched):
         starts = np.concatenate(([self.seen], elapsed[:-1]))
         self.seen = float(elapsed[-1])
         short = 2 * elapsed - starts - known_at[:, 1:] <= bridge + TOUCHING
-        absent = np.isnan(shares.values) & (shares.flags & Flag.OVER_RANGE.value == 0)
+        absent = np.isnan(shares.values) & (shares.flags & NOT_MERELY_ABSENT == 0)
         unknown = ~sound & ~(absent & short & (held < NEAR)) & shares.applies
         doubts = np.bitwise_or.reduce(np.where(unknown, shares.flags | Flag.INCOMPLETE.value, 0), axis=0)
         at_least = shares.flags & ~(Flag.AT_LEAST | Flag.OVER_RANGE).value == 0

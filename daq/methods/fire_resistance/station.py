@@ -151,9 +151,11 @@ class FireResistance(Station[FireResistanceSettings, ResistanceState]):
         flags = np.bitwise_or.reduce([doubts_of(sensor, Flag.GAP.value) for sensor in sensors])
         now = np.cumsum([sensor.nominal for sensor in sensors], axis=0)[-1] / len(sensors)
         length = max(1, round(held.averaging / ticks.period))
-        recent = np.concatenate((run.pressures, np.where(flags, np.nan, now)))
+        sound = flags == 0
+        recent = np.concatenate((run.pressures, now[sound]))
+        mean = np.full(len(ticks), np.nan)
+        mean[sound] = sliding_mean(recent, length)[len(run.pressures) :]
         run.pressures = recent[-length:]
-        mean = np.where(np.isnan(now), np.nan, sliding_mean(recent, length)[-len(ticks) :])
         tolerance = self._tolerance(elapsed)
         share = np.abs(mean - held.target) / tolerance
         start = self.criteria["pressure_from"].value
@@ -199,7 +201,6 @@ class FireResistance(Station[FireResistanceSettings, ResistanceState]):
         """Judge time without ticks as ticks without readings."""
         elapsed = np.linspace(run.seen, run.seen + seconds, 61)[1:]
         run.seen += seconds
-        run.pressures = run.pressures[:0]
         for key, count in (("W", len(self.radiometers)), ("pressure", min(1, len(self.gauges)))):
             if count:
                 start = self.criteria["pressure_from"].value if key == "pressure" else 0.0

@@ -29,7 +29,7 @@ class ResistanceRun(State):
     gauges: dict[str, Gauge] = Field(default_factory=dict)
     """Under `W` and `pressure`."""
     pressures: Packed = Field(default_factory=lambda: np.empty(0))
-    """The last ones, for their sliding mean."""
+    """The last sound ones, for their sliding mean."""
     warned: dict[str, bool] = Field(default_factory=dict)
 
 

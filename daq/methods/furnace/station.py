@@ -47,7 +47,7 @@ class Furnace(ThermocoupleStation[FurnaceSettings, FurnaceRun]):
     settings_model = FurnaceSettings
     state_model = FurnaceState
     # When the burners trip, the whole furnace falls at once.
-    physics = Physics(fastest=5.0, cooling=math.inf, plateau=(0.0, 0.0))
+    physics = Physics(fastest=5.0, cooling=math.inf, dip=20.0, plateau=(0.0, 0.0))
 
     def __init__(self, name: str, settings: FurnaceSettings, sensors: Mapping[str, Response]) -> None:
         super().__init__(name, settings, sensors)

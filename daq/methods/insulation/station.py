@@ -56,7 +56,7 @@ class Insulation(ThermocoupleStation[InsulationSettings, InsulationRun]):
     state_model = InsulationState
     commands: ClassVar = {**ThermocoupleStation.commands, "roving": ReadRoving}
     # A damp face rests below the boiling point while it dries.
-    physics = Physics(fastest=0.5, cooling=0.1 / 60, plateau=(ZERO_CELSIUS + 60, ZERO_CELSIUS + 110))
+    physics = Physics(fastest=0.5, cooling=0.1 / 60, dip=math.inf, plateau=(ZERO_CELSIUS + 60, ZERO_CELSIUS + 110))
 
     def __init__(self, name: str, settings: InsulationSettings, sensors: Mapping[str, Response]) -> None:
         super().__init__(name, settings, sensors)

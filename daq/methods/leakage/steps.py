@@ -16,7 +16,7 @@ TRANSIT = 10.0  # s; a seal takes a minute to swell
 STEADY = 15.0  # s before and after
 STEADY_WITHIN = 0.25  # of the step
 NOISE_FROM = 60.0  # s before
-NOISES = 6  # standard deviations that a step must exceed
+NOISES = 7  # standard deviations that a step must exceed
 SMALLEST = 0.01  # of the lowest limit
 BACK = 0.9  # of the level before a step: a step to this undoes that one
 NEXT_TO_NOTHING = 0.25  # of the leakage before
@@ -110,13 +110,13 @@ class Steps(State):
         steady = rules.ticks(TUBE_STEADY)
         transit = max(steady, rules.ticks(TUBE_TRANSIT))
         usable = np.flatnonzero(window.sound)
-        for place in range(max(transit, int(usable.searchsorted(window.first))), len(usable)):
-            before = usable[place - transit]
+        for place in range(max(transit + 1, int(usable.searchsorted(window.first))), len(usable)):
+            before = usable[place - transit - 1 : place - transit + 1]
             after = usable[place + 1 - steady : place + 1]
             pressure = np.abs(window.ticks.pressure[after])
-            if (np.abs(dp[after] - dp[before] - pressure) <= rules.doubt.tube_off * pressure).all():
+            if (np.abs(dp[after] - dp[before, None] - pressure) <= rules.doubt.tube_off * pressure).all():
                 moving = usable[place - transit : place + 1]
-                self.tube_off_at = float(window.starts[moving[np.argmax(dp[moving] > dp[before] + 0.1 * target)]])
+                self.tube_off_at = float(window.starts[moving[np.argmax(dp[moving] > dp[before[0]] + 0.1 * target)]])
                 return
 
 
@@ -150,8 +150,9 @@ def _find_step(window: Window, last_at: float) -> _Step | None:
             continue
         # The leakage follows the fan, at most in proportion.
         by_fan = np.ptp(sliding_mean(ticks.pressure[usable[start:end]], smoothing)[smoothing - 1 :]) / abs(rules.target)
-        noise = _noise(values[max(0, start + steady - max(steady, rules.ticks(NOISE_FROM))) : start + steady])
-        if size <= max((rules.doubt.step + by_fan) * before[-1], NOISES * noise):
+        slope, noise = _trend(values[max(0, start + steady - max(steady, rules.ticks(NOISE_FROM))) : start + steady])
+        beyond_trend = abs(after.mean() - before.mean()) - abs(slope) * (steady + transit)
+        if beyond_trend <= max((rules.doubt.step + by_fan) * before[-1], NOISES * noise):
             continue
         at = float(ticks.elapsed[usable[start + np.abs(np.diff(values[start:end])).argmax()]])
         resolved = not unresolved[usable[end - steady : end]].any()
@@ -160,8 +161,8 @@ def _find_step(window: Window, last_at: float) -> _Step | None:
     return None
 
 
-def _noise(values: Floats) -> float:
-    """The standard deviation about a straight line."""
+def _trend(values: Floats) -> tuple[float, float]:
+    """The slope of a straight line, per tick, and the standard deviation about it."""
     offsets = np.arange(len(values)) - (len(values) - 1) / 2
     slope = math.fsum(offsets * values) / math.fsum(offsets * offsets)
-    return float(np.std(values - slope * offsets))
+    return slope, float(np.std(values - slope * offsets))

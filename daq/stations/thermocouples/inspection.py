@@ -155,7 +155,7 @@ class Inspection(State):
         at_peak = np.where(block.values >= peak - NEAR_PEAK, block.read_at, 0.0)
         peak_at = np.maximum(np.maximum.accumulate(at_peak, axis=1), self.peak[:, 1:])
         self.peak = np.column_stack((peak[:, -1], peak_at[:, -1]))
-        fallen = np.where(block.present, peak - highest, np.nan)
+        fallen = np.where(block.present, peak - np.minimum(highest, block.values + physics.dip), np.nan)
         risen = peak - np.minimum(np.fmax(self.start, self.common_start or math.nan), WARM_ROOM)
         falls = (fallen > rules.least_fall) & (risen > rules.least_fall) & (self.fault[:, :1] == 0)
         if not rules.fall or not falls.any():

@@ -62,6 +62,8 @@ class Physics:
     """In K/s: how fast it may move unseen in a gap, beyond its neighbours."""
     cooling: float
     """The share of its rise that it may lose in a second, even if its neighbours fall too."""
+    dip: float
+    """In K: how much further than a fall it may dip for a moment."""
     plateau: tuple[float, float]
     """The temperatures at which it may stand still while its neighbours rise."""
 

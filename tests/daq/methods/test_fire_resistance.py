@@ -1,0 +1,104 @@
+"""One result for a whole test. The leaf's hottest point passes 180 K at 30 min unless a test says otherwise."""
+
+import math
+
+import numpy as np
+import pytest
+
+from daq.rig import RigError
+from tests.daq.methods.fire_tests import Session
+from tests.support import columns, rig_of
+
+MEASURED = 'radiation = "flux"\npressure = { measured = "p", target = "10 Pa" }\n'
+
+
+def iso(t):
+    return 20 + 345 * np.log10(8 * t / 60 + 1)
+
+
+def door(settings=MEASURED, required="20 min", cut=10_000, **own):
+    rig = rig_of(
+        f"{columns(leaf='degC', frame='degC', plate='degC', flux='kW/m2', p='Pa')}"
+        f'[stations.result]\nmethod = "fire_resistance"\n{settings}\n[stations]\n'
+        f'leaf = {{ method = "insulation", maximum_only = "leaf", initial = "20 degC", required = "{required}" }}\n'
+        'frame = { method = "insulation", maximum_only = "frame", initial = "20 degC" }\n'
+        'furnace = { method = "furnace", temperatures = "plate" }'
+    )
+    signals = {"leaf": lambda t: 20 + t / 10.001, "frame": lambda t: 20 + t / 50, "plate": iso, "flux": 3, "p": 10}
+    return Session(rig, "result", cut, **signals | own).command("start")
+
+
+def minutes(summary):
+    return {key: result["minutes"] for key, result in summary["data"]["classes"].items()}
+
+
+def test_the_result_gives_each_class_in_minutes_and_what_governs_it():
+    summary = door().hold(2400, flux=lambda t: t / 140.1).finish()
+    assert (summary["verdict"], summary["overall"], summary["data"]["governs"]) == ("pass", True, "leaf")
+    assert summary["status"].startswith("E 40 min, I 30 min, W 35 min. Insulation (I) failed at 30 min (leaf).")
+    assert [figure["bound"] for figure in summary["figures"][:3]] == ["at_least", None, None]
+    assert "unverified" in summary["status"]
+
+
+def test_insulation_and_radiation_end_where_integrity_fails():
+    test = door().hold(1500).command("integrity", cause="cotton_pad", at="18.5 min").hold(5)
+    assert test.raised("e_failed") == [1501]
+    summary = test.finish()
+    assert (summary["verdict"], minutes(summary)) == ("fail", {"E": 18, "I": 18, "W": 18})
+    assert "Insulation (I) ends with integrity." in summary["status"]
+
+
+def test_only_the_classes_sought_decide():
+    assert door(required="35 min").hold(2200).finish()["verdict"] == "fail"
+    assert door(f'{MEASURED}classes = ["E", "W"]', "35 min").hold(2200).finish()["verdict"] == "pass"
+    assert door('classes = ["S"]').hold(1300).finish()["verdict"] == "undetermined"
+    assert door().hold(900).finish()["verdict"] == "undetermined"
+    with pytest.raises(RigError, match="needs a radiometer"):
+        door('classes = ["W"]')
+
+
+def test_a_decision_just_before_the_stop_reaches_the_result():
+    test = door(required="35 min").hold(2200, leaf=50, frame=lambda t: 20 + t / 20).restart(down=0).hold(1)
+    summary = test.command("roving", station="leaf", temperature="250 degC", at="33 min").finish()
+    assert (summary["verdict"], minutes(summary)["I"]) == ("fail", 33)
+
+
+@pytest.mark.parametrize(
+    ("upset", "says"),
+    [
+        ({"p": 14}, "pressure left its tolerance at 10 min"),
+        ({"p": lambda t: np.where(t > 700, math.nan, 10)}, "only until 11 min 40 s"),
+        ({"plate": lambda t: 0.8 * iso(t)}, "temperature left its tolerance at 5 min"),
+    ],
+)
+def test_a_furnace_outside_its_conditions_gives_no_pass_unless_the_laboratory_accepts_it(upset, says):
+    summary = door(**upset).hold(1300).finish()
+    assert (summary["verdict"], says in summary["status"]) == ("undetermined", True)
+    accepted = door(**upset).hold(1300).command("accept", station="result", reason="Agreed with the sponsor")
+    assert accepted.finish()["verdict"] == "pass"
+
+
+def test_a_fluttering_pressure_and_a_short_gap_decide_nothing():
+    test = door(p=lambda t: 10 + 8 * np.sin(t)).hold(700).restart(down=20).hold(600)
+    assert test.finish()["verdict"] == "pass"
+
+
+@pytest.mark.parametrize(("flux", "lost"), [(14, 10), (3, 90)])
+def test_radiation_that_is_not_measured_is_undetermined_near_its_limit_or_for_long(flux, lost):
+    summary = door(flux=flux).hold(600).hold(lost, flux=math.nan).hold(700, flux=flux).finish()
+    assert (summary["verdict"], minutes(summary)["W"]) == ("undetermined", 10)
+
+
+def test_a_station_with_no_inputs_takes_observations():
+    summary = door("").hold(1300).command("integrity", cause="flaming").finish()
+    assert (summary["verdict"], minutes(summary)) == ("pass", {"E": 21, "I": 21})
+    assert [check["outcome"] for check in summary["checks"]] == ["impossible", "impossible"]
+
+
+def test_results_do_not_depend_on_the_cut_into_blocks():
+    def record(cut):
+        test = door(f'{MEASURED}criteria.pressure_from = "20 s"', cut=cut, flux=lambda t: t / 5, p=lambda t: 10 + t / 9)
+        test.hold(40).hold(5, flux=math.nan).hold(20, flux=lambda t: t / 5).restart(down=2).hold(40).finish()
+        return test.record()
+
+    assert record(1) == record(7) == record(10_000)
