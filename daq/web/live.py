@@ -197,12 +197,10 @@ class Live(Listener):
         return changed
 
     def _message(self, updates: list[dict[str, Any]], parts: dict[str, bytes]) -> bytes:
-        meta = self._acquisition.meta
         latest = self._acquisition.latest
         return encode(
             {
-                "rig_hash": meta["rig_hash"],
-                "version": meta["version"],
+                "rig_hash": self._acquisition.meta["rig_hash"],
                 "started": self._started,
                 "sent": time.monotonic(),
                 "time": self._acquisition.clock.now() / SECOND,

@@ -7,10 +7,13 @@ from daq.reports.overall import governing
 from daq.stations import Summary
 
 
-def overall(summaries: Mapping[str, Summary]) -> dict[str, Any] | None:
+def overall(summaries: Mapping[str, Summary], running: bool = False) -> dict[str, Any] | None:
     """The verdict that the report leads with. A summary of the whole test may name the station that `governs` it."""
     if not (station := governing(summaries)):
         return None
+    undecided = [name for name, summary in summaries.items() if summary.overall and not summary.verdict]
+    if running and undecided and summaries[station].verdict == "pass":  # a part that has passed is not yet the whole
+        station = undecided[0]
     summary = summaries[station]
     named = summary.data.get("governs")
     if isinstance(named, str) and named in summaries:

@@ -50,7 +50,7 @@ class Panels:
             yield f"view.{name}", view.model_dump()
             yield f"summary.{name}", summary and _shown(summary)
             yield f"budgets.{name}", station.live_budgets()
-        yield "overall", overall(summaries)
+        yield "overall", overall(summaries, running=self._acquisition.readout.run is not None)
 
     def _checklist(self) -> list[dict[str, Any]]:
         try:

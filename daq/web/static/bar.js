@@ -21,7 +21,8 @@ function alarmState(alarm, more) {
   const title = alarm.active ? (store.layout.alarms[alarm.name] ?? `Alarm: ${alarm.name}`) : "An alarm has cleared";
   // With its time, because a number in the message is that moment's and not the present one.
   const when = `${alarm.name} at ${moment(alarm.since, store.time)}`;
-  const text = `${when}${alarm.state === "acknowledged" ? ", acknowledged" : ""}: ${alarm.message}`;
+  const message = alarm.message.replace(`${title}. `, "");
+  const text = `${when}${alarm.state === "acknowledged" ? ", acknowledged" : ""}: ${message}`;
   return { look: alarm.state, sign: alarm.priority, title, text, acknowledge: waiting(alarm) && alarm.name, more };
 }
 
@@ -34,10 +35,10 @@ function soundness() {
   if (raised.length && (raised[0].active || !doubts.length)) return alarmState(raised[0], raised.length - 1);
   const warning = (title, text) => ({ look: "doubtful", sign: "medium", title, text, more: raised.length });
   if (doubts.length) return warning(inDoubt(doubts.length, "value"), `${doubts[0].label}: ${doubts[0].chief}`);
-  const { flagged, health, run } = store.parts;
+  const { flagged, health } = store.parts;
   const silent = Object.keys(health).filter((name) => !health[name].connected);
   if (silent.length) return warning(`${count(silent.length, "device")} not answering`, listed(silent));
-  const channels = [...new Set([...flagged, ...(run ? doubtedChannels().keys() : [])])];
+  const channels = [...new Set([...flagged, ...doubtedChannels().keys()])];
   if (channels.length) return warning(inDoubt(channels.length, "channel"), listed(channels));
   const shelved = alarms().filter((one) => one.state === "shelved").length;
   const text = `${shelved ? `${count(shelved, "alarm")} shelved` : "No alarms"}. Every device answers.`;

@@ -42,7 +42,7 @@ function control(property, required) {
     return typed(h("textarea", { rows: 2, required, placeholder: "Name: value, one on each line" }), pairs);
   }
   if (property.type === "array") return typed(h("textarea", { rows: 3, required, placeholder: "One on each line" }), lines);
-  const like = property["x-unit"] && property["x-unit"] !== "1" ? `A number with its unit, such as ${property["x-unit"]}` : "";
+  const like = property["x-unit"] && property["x-unit"] !== "1" ? `A number with its unit, such as 10 ${property["x-unit"]}` : "";
   const placeholder = property.default == null || property.default === "" ? like : String(property.default);
   return typed(h("input", { required, placeholder, maxlength: property.maxLength, autocomplete: "off" }), String);
 }

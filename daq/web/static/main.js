@@ -75,9 +75,9 @@ function draw() {
 
 /** Takes the whole screen, so that nothing of the test shows without a login. */
 function showLogin(wanted) {
-  const [page, login] = [part("page"), part("login")];
+  const login = part("login");
   if (wanted === !login.hidden) return;
-  page.hidden = wanted;
+  part("page").hidden = wanted;
   login.hidden = !wanted;
   fill(login, wanted && loginForm()).querySelector("input")?.focus();
   if (wanted) document.querySelectorAll("dialog").forEach((dialog) => dialog.close());

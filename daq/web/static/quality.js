@@ -49,8 +49,9 @@ export function boundSign(flags) {
   return least ? "≥" : "≤";
 }
 
-/** By channel, what the stations list under `key` in their summaries, unless it is over. */
+/** By channel, what the stations list under `key` in their summaries, unless it or its run is over. */
 function listedChannels(key) {
+  if (!store.parts.run) return new Map();
   const entries = store.layout.scene.stations.map(summaryOf).flatMap((summary) => summary?.data?.[key] ?? []).map((entry) => (entry.channel ? entry : { channel: entry }));
   return new Map(entries.filter((entry) => entry.to == null).map((entry) => [entry.channel, entry]));
 }

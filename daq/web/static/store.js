@@ -1,7 +1,7 @@
 // What the service has told us. Views read it, and are updated after each message.
 
 const MOST_POINTS = 2400;
-const MOST_ENTRIES = 5000;
+export const MOST_ENTRIES = 5000;
 
 export const store = {
   layout: null,

@@ -150,6 +150,12 @@ def test_the_worst_verdict_governs(summaries, expected):
     assert (result["verdict"], result["judges"], result["governs"]) == expected
 
 
+def test_a_part_that_has_passed_is_no_pass_while_the_whole_is_undecided():
+    summaries = {"frame": judged("pass"), "door": judged(None, overall=True)}
+    assert overall(summaries, running=True)["verdict"] is None
+    assert overall(summaries | {"leaf": judged("fail")}, running=True)["verdict"] == "fail"
+
+
 async def test_one_client_too_many_is_told_the_limit(served):
     site = await served("max_clients = 1")
     async with site.http.ws_connect("/api/live"):

@@ -34,15 +34,16 @@ export function layers(count, banded) {
     between(add(count + 1, mean, edge), add(count, mean, edge), () => colour("muted", 0.12));
   }
   if (crowded) {
-    // One shading for the extremes of them all: a hundred would hide each other, and be too slow for a tablet.
+    // Two lines for the extremes of them all: a hundred shadings would hide each other, and be too slow for a tablet.
     const envelope = (pick, of) => {
       const read = ({ points }) => {
         const numbers = points.filter((point) => point.mean != null).map(of);
         return numbers.length ? pick(...numbers) : null;
       };
-      return series.push({ read, points: { show: false }, ...unseen }) - 1;
+      series.push({ read, points: { show: false }, stroke: seriesColour(0, 0.35), width: 1 });
     };
-    between(envelope(Math.max, (p) => p.high), envelope(Math.min, (p) => p.low), seriesColour(0, 0.12));
+    envelope(Math.max, (p) => p.high);
+    envelope(Math.min, (p) => p.low);
   }
   for (let i = count - 1; i >= 0; i--) {
     const points = { show: false, filter: alone, size: 4, fill: seriesColour(i) };

@@ -113,7 +113,7 @@ export function drawMarks({ pen, x, left, right, top, bottom, em }, marks) {
     const text = whole.length > 28 ? `${whole.slice(0, 27)}…` : whole;
     const { width } = pen.measureText(text);
     const free = (from) => from >= left && from + width <= right && taken.every(([a, b]) => from > b + em / 2 || from + width < a - em / 2);
-    const start = [0.5, 0, 1].map((share) => x(time) - share * width).slice(0, minor ? 1 : 3).find(free);
+    const start = [0.5, 0, 1].map((share) => x(time) - share * width).slice(0, minor ? 2 : 3).find(free);
     if (start === undefined) continue;
     label(pen, text, start, top - 0.7 * em, colour(priority ? `${priority}-ink` : "muted"));
     taken.push([start, start + width]);

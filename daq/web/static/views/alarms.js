@@ -6,7 +6,7 @@ import { commandDialog } from "../forms.js";
 import { moment, words } from "../format.js";
 import { commandButton } from "../people.js";
 import { alarms, standing, waiting } from "../quality.js";
-import { lastRun, store } from "../store.js";
+import { lastRun, MOST_ENTRIES, store } from "../store.js";
 import { journalCard } from "./journal.js";
 
 const MOST_ROWS = 300;
@@ -43,7 +43,7 @@ export function alarmsView() {
       quiet.length > 0 && card("Shelved and suppressed", alarmTable(quiet)),
     ];
   });
-  const journal = journalCard(() => store.journal, () => store.parts.run ?? lastRun());
+  const journal = journalCard(() => store.journal, () => store.parts.run ?? lastRun(), () => store.journal.length >= MOST_ENTRIES);
   return {
     element: h(".stack", current, journal.element),
     update() {

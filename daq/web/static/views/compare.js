@@ -5,7 +5,7 @@ import { Period, periodBar } from "../charts/period.js";
 import { swatchOf } from "../charts/plot.js";
 import { trend, trendGrid } from "../charts/trend.js";
 import { card, fill, h, table, together } from "../dom.js";
-import { fixed, number, started, unit, units } from "../format.js";
+import { COVERAGE, fixed, number, started, unit, units } from "../format.js";
 import { simulatedBadge } from "../header.js";
 import { settingText } from "../labels.js";
 import { valuesOf } from "../scene.js";
@@ -85,15 +85,29 @@ function runsCard(pasts) {
     table(["Run", "Specimen", "Started", "Length>", "Rig", "Settings", "Verdict"], pasts.map(row)));
 }
 
+/** The mean has no more digits than the runs' uncertainty allows. */
+function meanText(mean, u) {
+  if (!mean) return "–";
+  return figureText({ ...mean, u })[0];
+}
+
+/** A share means nothing of a Celsius temperature, or of a mean that cannot be told from zero. */
+function relativeSpread({ unit: name, mean, spread }, u) {
+  const meaningful = spread != null && Math.abs(mean.value) > COVERAGE * u && !name.startsWith("deg");
+  return meaningful ? fixed((100 * spread) / Math.abs(mean.value), 1) : "–";
+}
+
 function resultsCard(pasts, results) {
   const cell = (figure) => (figure ? figureText(figure).join(" ").trim() : "–");
-  const row = ({ station, label, unit: name, figures, mean, spread }) => {
-    // A share of a Celsius temperature means nothing.
-    const relative = spread != null && mean.value && !/^deg/.test(name) ? fixed((100 * spread) / Math.abs(mean.value), 1) : "–";
-    return [h("span.name", station), units(label), unit(name), ...figures.map(cell), h("b", cell(mean)), number(spread, 2), relative];
+  const row = (result) => {
+    const { station, label, figures, mean, spread } = result;
+    const u = Math.max(...figures.map((figure) => figure?.u ?? 0));
+    return [h("span.name", station), units(label), unit(result.unit), ...figures.map(cell), h("b", meanText(mean, u)), number(spread, 2), relativeSpread(result, u)];
   };
+  const stations = pasts.flatMap(({ scene }) => scene.stations);
+  const ordered = results.toSorted((a, b) => stations.indexOf(a.station) - stations.indexOf(b.station));
   const headings = ["Station", "Result", "Unit", ...namesOf(pasts).map((name) => `${name}>`), "Mean>", "Spread>", "Spread [%]>"];
-  return results.length > 0 && card("Results", table(headings, results.map(row)),
+  return results.length > 0 && card("Results", table(headings, ordered.map(row)),
     h("p.note", "The spread is the sample standard deviation. A mean is given only where every run has a number, and bounds have no spread."));
 }
 

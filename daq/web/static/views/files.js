@@ -9,12 +9,18 @@ import { runPath } from "./fetching.js";
 
 const LABELS = { pdf: "PDF", html: "HTML", csv: "CSV", xlsx: "Excel", parquet: "Parquet", tdms: "TDMS", jsonl: "JSON lines" };
 const SWITCHES = {
-  average: "Each row is the mean up to its time, and not the reading at that time",
+  average: "Means over each interval, in place of single readings",
   values_only: "Values only, without columns of uncertainty and flags",
   display_units: "In the units of the screen",
   lead_in: "With the lead-in before the start",
   decimal_comma: "Decimal commas and semicolons, for CSV",
 };
+
+/** Those that people know first. */
+function formatsOf(kind) {
+  const order = Object.keys(LABELS);
+  return store.layout.downloads[kind].toSorted((a, b) => order.indexOf(a.format) - order.indexOf(b.format));
+}
 
 /** It pulses until the file has come. `why` switches it off. */
 export function downloadButton(label, path, query, why, attributes = {}) {
@@ -28,7 +34,7 @@ export function downloadButton(label, path, query, why, attributes = {}) {
 
 /** A button for each format of a `report` or an `export`, or for `only` these. */
 export function formatButtons(run, kind, only) {
-  const formats = store.layout.downloads[kind].filter(({ format }) => !only || only.includes(format));
+  const formats = formatsOf(kind).filter(({ format }) => !only || only.includes(format));
   const early = kind === "report" && run.stop == null ? "A run has its report once it has stopped." : null;
   return h(".segments", formats.map(({ format, missing }) =>
     downloadButton(LABELS[format], `${runPath(run.id)}/${kind}.${format}`, { revision: run.revision ?? 0 }, missing ?? early,
@@ -37,12 +43,12 @@ export function formatButtons(run, kind, only) {
 
 export function jointReportButtons(runs) {
   const query = runs.map(({ id }) => ["run", id]);
-  return h(".segments", store.layout.downloads.report.map(({ format, missing }) =>
+  return h(".segments", formatsOf("report").map(({ format, missing }) =>
     downloadButton(LABELS[format], `api/compare/report.${format}`, query, missing, { "aria-label": `Joint ${LABELS[format]} report` })));
 }
 
 export function exportDialog(run) {
-  const formats = h("select", store.layout.downloads.export.map(({ format, missing }) =>
+  const formats = h("select", formatsOf("export").map(({ format, missing }) =>
     h("option", { value: format, disabled: Boolean(missing), selected: format === "xlsx" }, LABELS[format])));
   const interval = h("input", { value: "1 s", autocomplete: "off" });
   const boxes = Object.keys(SWITCHES).map((name) => h("input", { type: "checkbox", name, checked: ["values_only", "display_units"].includes(name) }));

@@ -27,7 +27,8 @@ function judged(value, doubted, excluded) {
 }
 
 function readings(values) {
-  const [doubted, excluded] = store.parts.run ? [doubtedChannels(), excludedChannels()] : [new Map(), new Map()];
+  const doubted = doubtedChannels();
+  const excluded = excludedChannels();
   return values.map((value) => judged(value, doubted, excluded));
 }
 

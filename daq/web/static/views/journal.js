@@ -30,8 +30,8 @@ function row(entry, run) {
     h("td.brief", entry.by, entry.route && h("span.muted", entry.by ? ` (${entry.route})` : entry.route)));
 }
 
-/** `entries` and `run` are functions that give them as they now are. */
-export function journalCard(entries, run, leftOut = 0) {
+/** Each is a function that gives the present: the `entries`, their `run`, and whether earlier ones are left out. */
+export function journalCard(entries, run, isCut) {
   const pages = pager(PAGE);
   const search = h("input", { type: "search", placeholder: "Find an entry", "aria-label": "Find an entry", oninput: pages.rewind });
   const list = h("div");
@@ -39,9 +39,13 @@ export function journalCard(entries, run, leftOut = 0) {
     ? table(["Time", "Test time>", "Entry", "Source", "Text", "By"], shown.map((entry) => row(entry, run())))
     : h("p.empty", search.value ? "No entry matches." : "Nothing has happened.")));
   const wanted = (entry) => matches([kindOf(entry), entry.alarm, entry.station, textOf(entry), entry.by].join(" "), search.value);
-  return {
-    element: h("section.card", h("header.heading", h("h2", "Journal"), search, pages.element), list,
-      leftOut > 0 && h("p.note", `${leftOut} earlier entries are left out. An export has them all.`)),
-    update: () => show(pages.page((search.value ? entries().filter(wanted) : entries()).toReversed())),
-  };
+  const cut = h("p.note", "There are earlier entries than these. An export has them all.");
+
+  function update() {
+    const found = search.value ? entries().filter(wanted) : entries();
+    show(pages.page(found.toReversed()));
+    cut.hidden = !isCut();
+  }
+
+  return { element: h("section.card", h("header.heading", h("h2", "Journal"), search, pages.element), list, cut), update };
 }

@@ -32,10 +32,11 @@ export function heading(name, title) {
   return { element: h("header.heading", h("h2", title), result), update };
 }
 
-/** One station that judges alone says all in its own panel. */
+/** In a small rig, a station that judges alone says all in its own panel. */
 function overallState() {
-  const judging = store.layout.scene.stations.filter((name) => summaryOf(name)?.verdict);
-  if (judging.length < 2) return null;
+  const { stations } = store.layout.scene;
+  const judging = stations.filter((name) => summaryOf(name)?.verdict);
+  if (judging.length < (stations.length > 2 ? 1 : 2)) return null;
   const each = judging.map((name) => ({ name, verdict: summaryOf(name).verdict, judges: summaryOf(name).judges }));
   return { ...store.parts.overall, each, running: Boolean(store.parts.run) };
 }
@@ -44,7 +45,7 @@ function lead(state) {
   if (!state) return null;
   const link = (name, ...more) => h("a", { href: stationLink(name) }, name, more);
   return h("section.card.lead", { "aria-label": "Overall state" },
-    h(".result", lastRunNote(state.running), verdict(state),
+    h(".result", lastRunNote(state.running), state.running && state.verdict === "pass" && h("span.muted.brief", "So far"), verdict(state),
       h("div", h("p.status", units(state.status)), h("p.muted", "Governed by ", link(state.governs), "."))),
     h("ul.each", state.each.map((one) => h("li", link(one.name, verdict(one))))));
 }

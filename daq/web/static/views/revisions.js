@@ -19,7 +19,7 @@ const section = (title, ...body) => h("details", h("summary", title), h(".stack"
 
 /** With users the login names the person. */
 function signature() {
-  const input = textInput("", { required: true });
+  const input = textInput("", { required: true, autofocus: true });
   return { element: store.user.name == null && field("Your name", input), read: () => typed(input) };
 }
 
@@ -112,7 +112,7 @@ function issueDialog({ run }, done) {
   ask({
     title: `Issue the report of run ${run.id}`,
     body: [
-      h("p", `Read the draft first. The PDF of revision ${run.revision} is signed with your name and kept with the run, for good.`),
+      h("p", `Read the draft first. The PDF of revision ${run.revision} is issued in your name, and kept with the run.`),
       by.element, field("Report number", number),
     ],
     confirm: "Issue now",

@@ -66,7 +66,7 @@ function build(past, changed) {
     bar, kept,
     ...past.scene.stations.map((name) => stationCards(period, name, past.results[name])),
     groupTrends(period),
-    journalCard(() => past.journal, () => past.run, past.left_out),
+    journalCard(() => past.journal, () => past.run, () => past.left_out > 0),
   ];
   return together(h(".stack", cautions(past), headCard(past), revisionsCard(past, changed), parts.map((part) => part.element)), parts);
 }
