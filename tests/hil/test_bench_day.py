@@ -27,6 +27,18 @@ device = "io"
 input = { table = "input", type = "float32", register = "{10..12..2}", unit = "degC" }
 group = "spares"
 show = "degF"
+
+[stations.fifth]
+method = "formula"
+outputs.hottest = { formula = "max(spares)", unit = "degC" }
+
+[stations.sixth]
+method = "formula"
+outputs.coldest = { formula = "min(spares)", unit = "degC" }
+
+[run.start_when]
+value = "t_stack"
+above = "90 degC"
 """
 
 
@@ -63,7 +75,7 @@ async def run_specimen(page, simulation, area):
     simulation.plant.set("burner.output", "0 kW")
 
 
-async def test_three_specimens_of_different_areas_and_then_a_new_channel(tmp_path, mosquitto, monkeypatch):
+async def test_three_specimens_of_different_areas_then_a_new_channel_and_an_armed_run(tmp_path, mosquitto, monkeypatch):
     monkeypatch.chdir(tmp_path)
     async with (
         cone_service(tmp_path, mosquitto) as (simulation, service),
@@ -92,21 +104,32 @@ async def test_three_specimens_of_different_areas_and_then_a_new_channel(tmp_pat
             assert np.nanmax(per_area) == pytest.approx(BURNER / (area * 1e-4), rel=0.06)
 
         await button(page, "Sound alarms").click()
+        notices = page.locator("#notices")
         rig = (tmp_path / "rig.toml").read_text(encoding="utf-8")
         (tmp_path / "rig.toml").write_text(f"{rig}\n[channels.spare", encoding="utf-8")
-        await expect(page.get_by_role("region", name="Notices")).to_contain_text("is not valid TOML")
+        await expect(notices).to_contain_text("is not valid TOML")
         (tmp_path / "rig.toml").write_text(rig + EDIT, encoding="utf-8")
         await button(page, "Review and reload…").click()
         await expect(page.get_by_role("dialog")).to_contain_text("spare_1")
         await button(page, "Reload now").click()
 
         await show(page, "Groups")
-        await expect(page.get_by_role("region", name="Notices")).to_be_empty()
+        await expect(notices).to_be_empty()
         await expect(button(page, "Sound alarms")).to_have_attribute("aria-pressed", "true")
         await expect(page.locator(".group .chart")).to_have_attribute("data-drawn", DRAWN)
         await expect(page.locator(".cell .mark").filter(has_text="Hottest")).to_have_count(1)
+        await expect(page.get_by_role("navigation", name="Stations").get_by_role("link")).to_have_count(6)
+
+        await button(page, "Start run").click()
+        await button(page, "Last run: 50.0 cm2").click()
+        await page.get_by_label("Further fields").fill("Initial mass: 20 g")
+        await button(page, "Arm").click()
+        await expect(notices).to_contain_text("The run starts when t_stack is above 90 °C.")
         simulation.plant.set("t_stack", "100 degC")
         await expect(page.locator('[data-channel="spare_1"]')).to_contain_text("212.0")
+        await expect(button(page, "Stop run")).to_be_visible()
+        await expect(notices).to_contain_text("give the setting cone.initial_mass")
+        assert service.acquisition.readout.run.settings["cone.area"] == "50.0 cm2"
 
         await show(page, "Trends")
         await button(page, "New trend…").click()
