@@ -172,7 +172,10 @@ async def storm(seed, seconds):
         for row, name in enumerate(block.names):
             if name.startswith("ramp"):
                 # While a busy machine stalls the plant, the simulated chassis goes on sampling its last signal.
-                age = 1.0 + (max(stalls) if block.source == "chassis" else 0.0)
+                # Its frames are means, which hold the last sample for as long as that is fresh.
+                age = 1.0
+                if block.source == "chassis":
+                    age = stormed.devices["chassis"].settings.freshness() + max(stalls)
                 true, tolerance = 60 + 15 * int(name[-1]) + SLOPE * seconds, RESOLUTION + SLOPE * age
             elif name in stormed.channels:
                 true = stormed.channels[name].response.unit.from_si(plant.transmitters[name].true)
