@@ -29,6 +29,10 @@ def check(
 ) -> None:
     """Check a rig file, and with --connect its instruments."""
     loaded = load_rig(rig)
+    if loaded.outputs:
+        from daq.outputs import check_tables  # slow to import
+
+        check_tables(loaded)
     wiretap = Wiretap() if show_bytes else None
     environment = Environment(trace=wiretap)
     pollers = [Poller(device.build(environment), lambda block: None) for device in loaded.devices.values()]

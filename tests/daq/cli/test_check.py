@@ -6,6 +6,7 @@ import pytest
 import typer
 
 from daq.cli.check import check
+from drivers.errors import InputError
 from simulators import Simulation
 from tests.drivers.bench_top import instrument
 from tests.drivers.modbus.bus import URLS, unit_text
@@ -30,3 +31,9 @@ async def test_bytes_shows_what_was_sent_and_heard_also_where_it_gave_no_value(t
     printed = " ".join(capsys.readouterr().out.split())
     assert "00 00 00 06 01 04 00 0A 00 01" in printed and "00 00 00 03 01 84 06" in printed
     assert "sent 53 49 0D 0A SI.." in printed and "heard 53 20" in printed
+
+
+def test_a_table_of_an_output_that_is_not_installed_is_refused(tmp_path):
+    (tmp_path / "rig.toml").write_text((ROOT / "config/hood-ni.toml").read_text("utf-8") + "\n[outputs.historian]\n")
+    with pytest.raises(InputError, match="historian"):
+        check(tmp_path / "rig.toml")
