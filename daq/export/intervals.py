@@ -15,6 +15,11 @@ from drivers.quality import Flag, Ints, flag_where
 LONGEST_HOLE = 3  # periods without a frame, beyond which a mean is flagged
 
 
+def reach(period: int) -> int:
+    """How far from its time a reading may stand for another time. A slow logger's lost row is not filled."""
+    return max(period * 6 // 10, min(period, SECOND) * 3 // 2)
+
+
 class _Grid(ABC):
     """Rows at `origin` and every `step` from it, made of frames that come a `period` apart. All in microseconds."""
 
@@ -65,8 +70,8 @@ class _Readings(_Grid):
         earlier = (later - 1).clip(min=0)
         nearest = np.where(time - frames.time[earlier] <= frames.time[later] - time, earlier, later)
         shift = time - frames.time[nearest]
-        reach = self.period if self.period <= self.step else self.step // 2
-        near = abs(shift) <= reach
+        most = self.step if self.period <= self.step else self.step // 2
+        near = abs(shift) <= min(most, reach(self.period))
         rows = frames.part(nearest[near])
         return replace(rows, time=time[near], elapsed=np.round(rows.elapsed + shift[near] / SECOND, 6))
 

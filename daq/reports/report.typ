@@ -48,10 +48,11 @@
     ..item.rows.map(row => (text(fill: grey, words(row.at(0))), words(row.at(1)))).flatten()))
 }
 
-// A column's heading, with its unit in one piece.
-#let column-heading(given) = {
-  let (name, ..unit) = words(given).split(" [")
-  strong(name.replace("_", "_\u{200b}") + unit.map(part => " " + box("[" + part)).join())
+// A column's heading, with its unit in one piece. A name may break after an underscore, or after `most` letters.
+#let column-heading(given, most: 40) = {
+  let (name, ..unit) = given.split(" [")
+  let pieces = name.matches(regex("[^_\s]{1," + str(most) + "}[_\s]*|[_\s]+")).map(found => found.text)
+  strong(pieces.join(box()) + unit.map(part => " " + box("[" + part)).join())
 }
 
 #let table-of(item) = {
@@ -90,7 +91,7 @@
     fill: (x, y) => if y == 1 { shade },
     table.header(
       table.cell(colspan: count, align: left, inset: (y: 6pt), text(10pt, strong(words(item.title)))),
-      ..item.headings.map(heading => table.cell(inset: (left: 4pt), column-heading(heading))),
+      ..item.headings.map(heading => table.cell(inset: (left: 4pt), column-heading(heading, most: calc.floor(130 / count)))),
     ),
     ..item.bands.map(band => table.cell(colspan: count, breakable: false,
       text(font: "DejaVu Sans Mono", size: letter / 0.6025, overhang: false, band))),
@@ -114,7 +115,7 @@
 #block(below: 0.9em, text(20pt)[#strong(doc.title) #words(doc.number)])
 #block(below: 1.2em, text(12pt, fill: grey, words(doc.subtitle)))
 
-#for item in doc.blocks {
+#for (place, item) in doc.blocks.enumerate() {
   if item.kind == "heading" {
     if item.new_page { pagebreak(weak: true) }
     heading(level: item.level, words(item.text))
@@ -128,7 +129,8 @@
       grid(columns: (1fr, 1fr), column-gutter: 3em, ..halves)
     })
   } else if item.kind == "paragraph" {
-    par(if item.small { text(8.5pt, fill: grey, words(item.text)) } else { words(item.text) })
+    let leads-a-table = item.small and doc.blocks.at(place - 1).kind == "heading"
+    block(sticky: leads-a-table, par(if item.small { text(8.5pt, fill: grey, words(item.text)) } else { words(item.text) }))
   } else if item.kind == "notice" {
     notice(item)
   } else if item.kind == "facts" {

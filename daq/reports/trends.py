@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from daq.export.intervals import Intervals
+from daq.export.intervals import Intervals, reach
 from daq.pipeline import FrameBlock
 from drivers.clock import SECOND, micros
 from drivers.quality import Floats, Ints, flag_names
@@ -65,7 +65,7 @@ class Trend:
         for index in np.flatnonzero(block.flags.any(axis=1)).tolist():
             self._count_flags(int(rows[index]), block.flags[index], block.values[index])
         self._keep_readings(self._intervals.add(block, self._period))
-        if self.duration - (block.time[-1] - self._start) / SECOND <= 1.5 * self._period / SECOND:
+        if self.duration - (block.time[-1] - self._start) / SECOND <= reach(self._period) / SECOND:
             self._readings[rows, -1] = block.values[:, -1]
             self._reading_flags[rows, -1] = block.flags[:, -1]
 

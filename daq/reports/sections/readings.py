@@ -78,8 +78,13 @@ def _tables(title: str, curves: list[Curve], found: Findings, most: int, places:
         part = curves[index * len(curves) // count : (index + 1) * len(curves) // count]
         columns = [_cells(curve, duration, _places([curve]) if places is None else places) for curve in part]
         name = title if count == 1 else f"{title}, part {index + 1} of {count}"
-        rows = list(zip(times, *columns, strict=True))
+        rows = [row for row in zip(times, *columns, strict=True) if _says_something(row)]
         yield Readings(name, ["Test time", *(curve.label for curve in part)], [*rows[:-1:every], rows[-1]])
+
+
+def _says_something(row: tuple[str, ...]) -> bool:
+    """A whole minute always has its row. A slow logger has no readings for the rows between."""
+    return row[0].endswith(":00") or set(row[1:]) != {numbers.MISSING}
 
 
 def _places(curves: Sequence[Curve]) -> int:

@@ -23,6 +23,7 @@ from tests.daq.export.test_formats import sheet
 from tests.support import rig_of
 
 START = EPOCH + 370_000
+ONE_COLUMN = 'format = 1\nname = "t"\nchannels.a.input = { column = "dp", unit = "Pa" }'
 VALUES = {"x": {"unit": "Pa", "show": "kPa", "description": "x"}, "t": {"unit": "degC", "description": "t"}}
 META = {"boot": "b", "sources": {"s": {"kind": "station", "rate": 10.0, "values": VALUES}}}
 
@@ -76,6 +77,16 @@ def test_rows_do_not_depend_on_how_the_frames_are_cut(tmp_path, average):
 def test_no_reading_is_made_up_for_a_gap(tmp_path):
     rows = rows_of(written(tmp_path / "o.csv", [ramp(0, 95), ramp(195, 300)], interval=5))
     assert numbers(rows, "elapsed [s]") == [0, 5, 20, 25]
+
+
+def test_a_slow_loggers_lost_row_is_not_filled_from_its_neighbour(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "rig.toml").write_text(ONE_COLUMN)
+    (tmp_path / "in.csv").write_text("Time,dp\n0,0\n60,1\n121,2\n240,4\n300,5\n360,6\n")
+    invoke("replay", "rig.toml", "in.csv", "--interval", "1min", "--out", "o.csv")
+    rows = rows_of(tmp_path / "o.csv")
+    assert numbers(rows, "elapsed [s]") == [0, 60, 120, 240, 300, 360]
+    assert numbers(rows, "a [Pa]") == [0, 1, 2, 4, 5, 6]
 
 
 def test_a_mean_with_a_bound_a_hole_or_a_missing_value_is_no_plain_number(tmp_path):
@@ -146,7 +157,7 @@ def test_marks_are_in_every_format_in_order_with_dates(tmp_path):
 
 def test_the_journal_keeps_the_order_of_events_at_one_time(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "rig.toml").write_text('format = 1\nname = "t"\nchannels.a.input = { column = "dp", unit = "Pa" }')
+    (tmp_path / "rig.toml").write_text(ONE_COLUMN)
     (tmp_path / "in.csv").write_text("Time,dp\n" + "".join(f"2026-03-14 10:00:0{n},{n}\n" for n in range(3)))
     invoke("replay", "rig.toml", "in.csv", "--at", "1s=mark text=Ignition", "--out", "o.xlsx")
     _, *rows = sheet("o.xlsx", "Journal")
