@@ -24,6 +24,7 @@ from daq.recording import Recording
 from daq.recording.lock import claimed
 from daq.recording.manifest import readable_runs
 from daq.recording.recorder import COMMIT_EVERY, Recorder
+from daq.recording.run_files import holes_of
 from daq.rig import Rig, parse_rig
 from daq.service import Service
 from drivers.base import RawBlock
@@ -56,6 +57,8 @@ probes.a = { k = 0.6, dp = "dp_a", temperature = "20 degC" }
 probes.b = { k = 0.6, dp = "dp_b", temperature = "20 degC" }
 [recording]
 rotate_after = "1 min"
+[simulation]
+active = true
 """
 
 
@@ -116,7 +119,7 @@ def _cut(folder: Path, dice: random.Random) -> None:
 
 
 async def _until(condition: Callable[[], object]) -> None:
-    async with asyncio.timeout(60):
+    async with asyncio.timeout(30):
         while not condition():
             await asyncio.sleep(0.02)
 
@@ -135,18 +138,26 @@ async def _restart(simulation: Simulation, broker: str, folder: Path) -> dict[st
     return {"started": True, "carried the run on": carried_on, "raised the alarm": alarm.get("active", False)}
 
 
-def _judge(failure: Failure, folder: Path, facts: dict[str, bool]) -> Outcome:
+def _read_back(folder: Path, failed_at: int) -> tuple[dict[int, float], list[range]]:
+    """The run's samples from before the failure, and the stretches of that time that are stated as lost."""
     run = Recording(folder).run("last")
+    if not run.files:  # readers refuse it, and `verify` names this hole
+        return {}, [range(hole.start, min(hole.stop, failed_at)) for hole in holes_of(run, [])]
     recording = Recording(folder).of_run(run.id)
-    failed_at = max(failure.truth) + PERIOD // 2
-    found = {}
+    found: dict[int, float] = {}
     for block in recording.raw(run.start, failed_at):
         found |= zip(block.time.tolist(), block.values[0].tolist(), strict=True)
     stated = []
     for gap in recording.events():
         if gap.kind == "gap" and gap.source is None:
             start = micros(gap.data["from"])
-            stated.append(range(max(start, run.start), min(start + micros(gap.data["seconds"]), failed_at)))
+            stop = start + micros(gap.data["seconds"])
+            stated.append(range(max(start, run.start), min(stop, failed_at)))
+    return found, stated
+
+
+def _judge(failure: Failure, folder: Path, facts: dict[str, bool]) -> Outcome:
+    found, stated = _read_back(folder, max(failure.truth) + PERIOD // 2)
     missing = failure.truth.keys() - found.keys()
     in_gaps = {moment for moment in failure.truth if any(moment in gap for gap in stated)}
     facts["gave only true values"] = found.items() <= failure.truth.items()

@@ -71,6 +71,10 @@ def verify(
     folder: Folder = Path("data"),
     run: Annotated[str | None, typer.Option(help="A run's id, or `last`. By default every closed run.")] = None,
     hash: Annotated[str | None, typer.Option(help="The seal that it must have, as a report prints it.")] = None,
+    database: Annotated[str | None, typer.Option(help="Also compare the seals with the collector's database.")] = None,
+    database_password_file: Annotated[
+        Path | None, typer.Option(help="The file with its password. Or set PGPASSWORD.")
+    ] = None,
 ) -> None:
     """Check that runs are whole, and exactly as they were sealed. Exits with 1 if one is not."""
     recording = open_recording(folder)
@@ -80,6 +84,11 @@ def verify(
     ids = [recording.run(run).id] if run else run_ids(recording.folder)
     if not ids:
         raise InputError(f"{folder} has no runs to verify.")
+    witness = None
+    if database:
+        from daq.collector.seals import Witness  # needs the extra `database`, and says so
+
+        witness = Witness(database, database_password_file)
     failed = False
     for id in ids:
         try:
@@ -89,6 +98,8 @@ def verify(
                 continue
             problems = verify_run(recording, id)
             problems += _other_seal(recording, info, wanted)
+            if witness:
+                problems += witness.problems(recording, info)
             lines = [] if problems else _intact(recording, info)
         except InputError as error:
             problems = [str(error).rstrip(".")]

@@ -39,6 +39,7 @@ def hand_over(folder: Path, pipeline: Pipeline, housekeeping: Housekeeping) -> N
         if not run.closed and run.id not in accounted_for:
             text = f"Run {run.id} cannot be carried on. It ends where its recording does, without results."
             housekeeping.notices.add(text)
-            housekeeping.note(replace(run, stop=run.stop or max(end, run.start), closed=pipeline.now))
+            stop = end if end > run.start else pipeline.now  # with nothing left, all of its time is a hole
+            housekeeping.note(replace(run, stop=run.stop or stop, closed=pipeline.now))
     for open_run in pipeline.operator.runs:
         housekeeping.note(RunInfo(**entries(open_run, LABELS)))

@@ -5,7 +5,7 @@ from pathlib import Path
 from daq.pipeline import Event, Results
 from daq.recording.disk import reason_of
 from daq.recording.listing import from_time, list_segments
-from daq.recording.timeline import outlines, refuse_changed, refuse_overlap
+from daq.recording.timeline import refuse_against_seals, refuse_overlap
 from drivers.clock import SECOND
 from drivers.errors import InputError
 
@@ -30,7 +30,7 @@ def held_back(folder: Path, start: int, stop: int) -> tuple[Results, int]:
             if segment.start > stop:
                 break
             if (end := min(stop, segment.end())) >= start:
-                refuse_changed(outlines(folder), [segment])
+                refuse_against_seals(folder, [segment])
                 refuse_overlap(segments, later[index : index + 2], start)
                 reached, frames = next(segment.frames(start, end, "batch", size=PIECE), (end, []))
                 alarms = segment.alarms(start, reached, "batch")

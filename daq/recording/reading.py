@@ -17,7 +17,7 @@ from daq.recording.manifest import RunInfo, read_run
 from daq.recording.run_files import files_of, needed_until
 from daq.recording.seal import check_seal
 from daq.recording.segment import Damaged, Expired, Segment
-from daq.recording.timeline import holding, outlines, refuse_changed, refuse_overlap
+from daq.recording.timeline import holding, outlines, refuse_against_seals, refuse_overlap
 from drivers.base import RawBlock
 from drivers.errors import InputError, suggest
 from drivers.quality import Ints
@@ -129,7 +129,7 @@ class Recording:
         """The files to read for a range. Raises `InputError` if two are of the same time, or one has been changed."""
         segments = self.segments()
         wanted = holding(segments, start, stop)
-        refuse_changed(outlines(self.folder), wanted)
+        refuse_against_seals(self.folder, wanted)
         refuse_overlap(segments, wanted, start)
         return wanted
 

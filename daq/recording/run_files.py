@@ -1,5 +1,6 @@
 """Which files are a run's, and whether they cover it."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -59,18 +60,33 @@ def own_chain(run: RunInfo, segments: Sequence[Segment]) -> list[Segment]:
                 ends[segment] = segment.end()
         except (Damaged, Expired):
             continue
-    names = {segment.name for segment in ends}
+    candidates = _without_copies(ends)
+    names = {segment.name for segment in candidates}
     chain: list[Segment] = []
-    for segment in reversed(ends):
+    for segment in reversed(candidates):
         if not chain:
             fits = True
         elif chain[-1].head.previous in names:
             fits = segment.name == chain[-1].head.previous
         else:
-            fits = ends[segment] <= chain[-1].start
+            fits = ends[segment] <= chain[-1].recorded_since
         if fits:
             chain.append(segment)
     return chain[::-1]
+
+
+def _without_copies(ends: dict[Segment, int]) -> list[Segment]:
+    """Of files that claim the same place in a boot's chain, only one that its neighbours vouch for is kept."""
+    claims = Counter((segment.boot, segment.head.previous) for segment in ends)
+    named = {segment.head.previous for segment in ends}
+    end_by_name = {segment.name: end for segment, end in ends.items()}
+    kept = []
+    for segment in ends:
+        previous = segment.head.previous
+        is_disputed = previous is not None and claims[segment.boot, previous] > 1
+        if not is_disputed or segment.name in named or segment.start == end_by_name.get(previous or ""):
+            kept.append(segment)
+    return kept
 
 
 def needed_until(run: RunInfo) -> int | None:

@@ -14,7 +14,7 @@ from daq.alarms import AlarmState
 from daq.pipeline import Event, FrameBlock
 from daq.recording.blocks import BATCH, COLUMNS, DATA, ROWID, SOURCE, Row, frame_blocks, raw_block
 from daq.recording.database import connect_to_read, is_cut_short
-from daq.recording.format import APPLICATION_ID, FOREVER, FORMAT, Head
+from daq.recording.format import APPLICATION_ID, FOREVER, FORMAT, Head, parse_name
 from daq.recording.stored import read_alarm, read_event, read_head
 from drivers.base import RawBlock
 from drivers.errors import InputError
@@ -59,6 +59,12 @@ class Segment:
             if not self.is_named_for(head):
                 raise sqlite3.DatabaseError("it holds another file's data")
             return head
+
+    @property
+    def recorded_since(self) -> int:
+        """The start of the file before this one, or else its own. No third file belongs between those two."""
+        parsed = parse_name(self.head.previous or "")
+        return parsed[0] if parsed else self.start
 
     def is_named_for(self, head: Head) -> bool:
         return head.start == self.start and head.boot.boot == self.boot

@@ -7,8 +7,8 @@ from functools import lru_cache
 from pathlib import Path
 
 from daq.recording.disk import Signature, signature
-from daq.recording.format import in_words, parse_name
-from daq.recording.listing import from_time, run_ids
+from daq.recording.format import FOREVER, in_words, parse_name
+from daq.recording.listing import from_time, read_set_back, run_ids
 from daq.recording.manifest import RunInfo, manifest_path, read_run
 from daq.recording.run_files import require_as_sealed
 from daq.recording.segment import Expired, Segment
@@ -41,36 +41,50 @@ def refuse_overlap(segments: Sequence[Segment], wanted: Sequence[Segment], start
     ]
     last_of_each_boot = {segment.boot: segment for segment in earlier}
     reaching = None
-    reached = start - 1
+    reached = -FOREVER
     for segment in sorted([*last_of_each_boot.values(), *wanted], key=lambda segment: segment.name):
         try:
             end = segment.end()
         except InputError:  # if it is wanted, reading it says why
             continue
-        if reaching and _recorded_since(segment) < reached:
-            raise InputError(
-                f"{segment.path.parent} holds two recordings of {in_words(segment.start)}: {reaching.name} and "
-                f"{segment.name}. Read a run, with --run, or move one of them away."
-            )
+        if reaching and segment.name >= wanted[0].name and _is_in_the_way(reached, segment, start):
+            raise _two_recordings(segment, reaching.name)
         if end > reached:
             reaching = segment
             reached = end
 
 
-def _recorded_since(segment: Segment) -> int:
-    """A file's start, or that of the file before it if that one is gone: no other may stand in its place."""
-    previous = segment.head.previous
-    if previous and (parsed := parse_name(previous)) and not segment.path.with_name(previous).exists():
-        return parsed[0]
-    return segment.start
+def _is_in_the_way(end: int, following: Segment, start: int) -> bool:
+    """Whether a file that ends at `end` overlaps the following one after `start`, or stands in for its forerunner."""
+    if following.start < end:
+        return end >= start
+    previous = following.head.previous
+    is_gone = previous is not None and not following.path.with_name(previous).exists()
+    return is_gone and following.recorded_since < end
 
 
-def refuse_changed(runs: Sequence[RunInfo], wanted: Sequence[Segment]) -> None:
-    """A file that a run has sealed is read only as it was sealed."""
-    paths = {segment.name: segment.path for segment in wanted}
-    for run in runs:
-        for name in run.files.keys() & paths.keys():
-            require_as_sealed(paths[name], run.files[name], run.id)
+def refuse_against_seals(folder: Path, wanted: Sequence[Segment]) -> None:
+    """A file that a run has sealed is read only as it was sealed, and no other service's is read in that run's time."""
+    dated_ahead = read_set_back(folder).until.keys()
+    for run in outlines(folder):
+        if not wanted or (run.closed or 0) <= wanted[0].start:
+            continue
+        if not (own := [parsed for name in run.files if (parsed := parse_name(name))]):
+            continue
+        boots = {boot for _, boot in own}
+        time = range(min(own)[0], run.closed or 0) if dated_ahead.isdisjoint(run.files) else range(0)
+        for segment in wanted:
+            if segment.name in run.files:
+                require_as_sealed(segment.path, run.files[segment.name], run.id)
+            elif segment.start in time and segment.boot not in boots:
+                raise _two_recordings(segment, f"that of run {run.id}")
+
+
+def _two_recordings(segment: Segment, other: str) -> InputError:
+    return InputError(
+        f"{segment.path.parent} holds two recordings of {in_words(segment.start)}: {other} and {segment.name}. "
+        "Read a run, with --run, or move one of them away."
+    )
 
 
 def outlines(folder: Path) -> list[RunInfo]:
