@@ -13,6 +13,7 @@ from drivers.clock import SECOND, micros
 from drivers.quality import Bools, Flag, Floats, Ints, flag_names, flag_where
 
 CONFIRMED_AFTER = 3.0  # s; a thermocouple that is breaking sweeps through its range first
+FLICKERING = 20.0  # s
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,7 @@ class Watched(Finding):
         doubted_from = np.where(unconfirmed, np.maximum(comparison.held_at, 0.0), comparison.doubted_from)
         for index in self.doubt_ticks(doubted_from, comparison.elapsed, flags):
             if mask := int(comparison.doubts[index]):
-                at = float(comparison.doubted_from[index])
+                at = max(0.0, float(comparison.doubted_from[index]))
                 comparison.news.append(News.of_stretch(index, comparison.subject, comparison.criterion, at, mask))
         if failed[-1]:
             self._fail(comparison, int(failed.argmax()), excursion, longest)
@@ -123,6 +124,10 @@ class Watched(Finding):
         if excursion.read_at - at > longest:
             self.doubt(at, excursion.read_at, Flag.INCOMPLETE.value)
             at = excursion.read_at
+        # Noise takes a rising value over its limit and back a few times before it stays there.
+        for stretch in reversed(self.undetermined):
+            if stretch.flags == Flag.UNSTEADY and at - stretch.start <= FLICKERING:
+                at = stretch.start
         self.fail(at, excursion.read_at)
         if comparison.rows is not None:
             self.row = int(comparison.rows[index])

@@ -81,6 +81,7 @@ class Finding(State):
 
     def doubt(self, start: float, end: float, flags: int) -> bool:
         """Returns whether this begins a stretch."""
+        start = max(start, 0.0)
         if self.failed_at is not None or end <= start:
             return False
         earlier = [each for each in self.undetermined if each.end < start - TOUCHING]
@@ -214,6 +215,7 @@ class Outcome(State):
             first = min(failures, key=lambda finding: finding.failed_at or 0.0)
             outcome.failed_at = first.failed_at
             outcome.failed_by = first.failed_by
+            outcome.undetermined = outcome.met < (first.failed_at or 0.0) - TOUCHING
         return outcome
 
 

@@ -216,7 +216,7 @@ def _findings(run: FurnaceRun) -> dict[str, Finding]:
 
 def _unless_doubted(sensor: Watched, run: FurnaceRun) -> Watched:
     """A thermocouple that is coming off leaves the tolerance before it has fallen far enough to be doubted."""
-    if sensor.failed_at is None or sensor.row is None:
+    if sensor.failed_at is None or sensor.row is None or not run.thermocouples.whole:
         return sensor
     name = run.thermocouples.names[sensor.row]
     doubts = [doubt for doubt in run.thermocouples.doubts.record if doubt.channel == name and doubt.end is None]

@@ -40,7 +40,7 @@ def rises(readings: Readings, initial: float, settings: InsulationSettings, warn
         lasting = ~bridged[row, ticks]
         if not loss.anchor.level - initial >= BARELY_HEATED:
             place = int(row >= settings.in_mean)
-            guessed = lasting | math.isnan(loss.anchor.value)
+            guessed = lasting | np.isnan(high)
             low = np.where(guessed, unknown.low[place, ticks], low)
             high = np.where(guessed, np.fmax(high, unknown.high[place, ticks]), high)
         claimed = readings.claimed[row, ticks] - initial
@@ -60,8 +60,10 @@ def _from_anchor(loss: Loss, readings: Readings, initial: float, bridge: float) 
     """It goes on from its last believed reading, in step with its neighbours or along its own trend."""
     anchor = loss.anchor
     rise = anchor.value - initial
+    if math.isnan(anchor.value) and anchor.time == 0:
+        rise = 0.0
     seconds = readings.elapsed[loss.ticks] - anchor.time
-    gained = np.maximum(readings.level[loss.ticks] - anchor.level, 0.0)
+    gained = np.fmax(readings.level[loss.ticks] - anchor.level, 0.0)
     ratio = 1.0
     if anchor.level - initial >= BARELY_HEATED:
         ratio = max(0.0, rise / (anchor.level - initial))

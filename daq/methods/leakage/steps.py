@@ -7,12 +7,13 @@ import numpy as np
 
 from daq.methods.leakage.window import TUBE_TRANSIT, Window
 from daq.stations import TOUCHING, Reason, State, sliding_mean
-from drivers.quality import Flag, Floats
+from drivers.quality import Bools, Flag, Floats, Ints
 
 DROP = Reason("step", "has dropped in one step at a steady test pressure", "Check the meter's tubes for a leak.")
 TUBE_OFF = Reason("tube_off", "has stepped up by just the test pressure", "Check whether a tube is off the meter.")
 SMOOTHING = 5.0  # s
 TRANSIT = 10.0  # s; a seal takes a minute to swell
+COLLAPSE = 35.0  # s
 STEADY = 15.0  # s before and after
 STEADY_WITHIN = 0.25  # of the step
 NOISE_FROM = 60.0  # s before
@@ -52,7 +53,11 @@ class Steps(State):
             return
         if window.rules.doubt.tube_off:
             self._follow_tube(window, abs(window.rules.target))
-        if window.rules.doubt.step and (step := _find_step(window, self.last_at)):
+        if not window.rules.doubt.step:
+            return
+        usable = _usable(window)
+        step = _find_step(window, usable, self.last_at) or _find_collapse(window, usable)
+        if step and step.at > self.last_at + TRANSIT + STEADY:
             self.last_at = step.at
             if step.after > step.before:
                 self._rise(step)
@@ -120,14 +125,41 @@ class Steps(State):
                 return
 
 
-def _find_step(window: Window, last_at: float) -> _Step | None:
+def _unresolved(window: Window) -> Bools:
+    return np.asarray(window.ticks.rough & Flag.LOW_FLOW.value != 0)
+
+
+def _usable(window: Window) -> Ints:
+    """The ticks in which to look for a step. Without those between, one is found across a gap or a fan's trip too."""
+    ticks = window.ticks
+    near_target = np.abs(ticks.pressure - (window.rules.target or 0.0)) <= 2 * window.rules.tolerance
+    possible = _unresolved(window) | ~window.below_zero(ticks.leakage, ticks.u)
+    return np.flatnonzero(window.sound & near_target & possible)
+
+
+def _find_collapse(window: Window, usable: Ints) -> _Step | None:
+    """A damped transducer makes no step of a tube that comes off, but it falls to nothing sooner than a seal."""
+    rules = window.rules
+    last = usable[-rules.ticks(SMOOTHING) :]
+    if window.slow or not len(last) or not _unresolved(window)[last].all():
+        return None
+    means = sliding_mean(window.ticks.leakage[usable], len(last))
+    top = float(means.max())
+    if top < NEXT_TO_NOTHING * min(rules.limits.values()):
+        return None
+    began = int(np.flatnonzero(means >= BACK * top)[-1])
+    ended = began + int(_unresolved(window)[usable[began:]].argmax())
+    if (ended - began) * rules.period > COLLAPSE:
+        return None
+    at = window.ticks.elapsed[usable[np.flatnonzero(window.ticks.leakage[usable] >= BACK * top)[-1]]]
+    return _Step(float(at), top, float(means[-1]), resolved=False)
+
+
+def _find_step(window: Window, usable: Ints, last_at: float) -> _Step | None:
     """The first one whose steady time afterwards ends in the new interval."""
     rules = window.rules
     ticks = window.ticks
     assert rules.target
-    unresolved = ticks.rough & Flag.LOW_FLOW.value != 0
-    near_target = np.abs(ticks.pressure - rules.target) <= 2 * rules.tolerance
-    usable = np.flatnonzero(window.sound & near_target & (unresolved | ~window.below_zero(ticks.leakage, ticks.u)))
     smoothing = rules.ticks(SMOOTHING)
     transit = rules.ticks(TRANSIT) - 1
     steady = max(2, rules.ticks(STEADY))
@@ -155,7 +187,7 @@ def _find_step(window: Window, last_at: float) -> _Step | None:
         if beyond_trend <= max((rules.doubt.step + by_fan) * before[-1], NOISES * noise):
             continue
         at = float(ticks.elapsed[usable[start + np.abs(np.diff(values[start:end])).argmax()]])
-        resolved = not unresolved[usable[end - steady : end]].any()
+        resolved = not _unresolved(window)[usable[end - steady : end]].any()
         if at > last_at + TRANSIT + STEADY and not (window.slow and resolved):
             return _Step(at, float(before.mean()), float(after[len(after) // 2 :].mean()), resolved)
     return None

@@ -56,11 +56,14 @@ class Losses(State):
     anchors: dict[int, Anchor] = Field(default_factory=dict)
     """By row, of those that are lost."""
 
+    @staticmethod
+    def of(count: int, period: float, now: float) -> "Losses":
+        """For thermocouples of which nothing is known before `now`."""
+        return Losses(last=np.tile([np.nan, now, np.nan, 0.0], (count, 1)), levels=Trace(period=period))
+
     def follow(
         self, elapsed: Floats, values: Floats, read_at: Floats, believed: Bools, faults: Faults, trace: Trace
     ) -> Followed:
-        if not len(self.last):
-            self.last = np.tile([np.nan, 0.0, np.nan, 0.0], (len(values), 1))
         held = carried(values, believed, self.last[:, :1])
         known_at = carried(read_at, believed, self.last[:, 1:2])
         was_believed = np.hstack((self.last[:, 3:] > 0, believed[:, :-1]))

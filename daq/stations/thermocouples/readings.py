@@ -113,7 +113,7 @@ class Thermocouples(State):
         self.losses = Losses()
 
     def _forget_losses(self) -> None:
-        self.losses = Losses(levels=Trace(period=self.trace.period))
+        self.losses = Losses.of(len(self.names), self.trace.period, self.seen)
         self.missing_at = np.zeros((len(self.names), 1))
         self.last_read = np.full((len(self.names), 1), np.nan)
 

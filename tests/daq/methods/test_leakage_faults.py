@@ -50,8 +50,13 @@ def test_tubes_that_come_off_raise_the_alarm_and_cannot_pass():
     test = judged(lambda t: growing(t) * (t <= 600))
     summary = test.finish()
     assert (stretches(summary, "E"), doubted(summary)) == ([(600, 1260, ["doubted"])], [("step", 600)])
-    assert test.raised("doubt") == [620]
+    assert test.raised("doubt") == [610]
     assert "doubted" in test.frames[1000]["flags"]["leakage"]
+
+
+def test_tubes_that_come_off_a_damped_transducer_cannot_pass_either():
+    summary = judged(lambda t: growing(t) * np.exp(-np.maximum(t - 600, 0) / 6)).finish()
+    assert stretches(summary, "E") == [(pytest.approx(600, abs=3), 1260, ["doubted"])]
 
 
 def test_a_leaking_tube_is_undetermined_before_the_true_leakage_fails():
@@ -136,7 +141,7 @@ def test_gaps_that_follow_each_other_closely_are_not_bridged():
 @pytest.mark.parametrize(
     "leakage",
     [
-        lambda t: np.interp(t, [400, 460], [190, 20]),
+        lambda t: np.interp(t, [400, 460], [190, 0]),
         lambda t: 20 + 170 * np.exp(-np.maximum(t - 400, 0) / 20),
         lambda t: 100 + 80 * ((t > 400) & (t < 600)),
         lambda t: np.where(t < 60, 540, 100),

@@ -95,14 +95,14 @@ def test_one_that_floats_high_stays_left_out():
     assert (len(test.raised("doubt")), test.raised("warning")) == (1, [])
 
 
-@pytest.mark.parametrize(("rate", "verdict"), [("0.0166666667 Hz", "undetermined"), ("1 Hz", "undetermined")])
-def test_a_crossing_lies_between_two_rows_of_a_slow_logger(rate, verdict):
+@pytest.mark.parametrize("rate", ["0.0166666667 Hz", "1 Hz"])
+def test_a_crossing_lies_between_two_rows_of_a_slow_logger(rate):
     rows = np.arange(-50, 3720, 60)
     joint = face(165)(rows + START) + np.clip(rows - 3550, 0, 120)
     rig = wall_rig(f'rate = "{rate}"\ninitial = "20 degC"')
     pipeline, _ = feed_columns(rig, 60, start=50, joint=joint, **dict.fromkeys(FACES, face(100)(rows + START)))
     summary = pipeline.runners["i"].summary()
-    assert (summary.verdict, summary.data["met_minutes"]) == (verdict, 59)
+    assert (summary.verdict, summary.data["met_minutes"]) == ("undetermined", 59)
 
 
 def test_an_old_reading_near_the_limit_does_not_speak_for_the_end_of_the_run():
@@ -157,6 +157,13 @@ def test_thermocouples_that_all_fall_off_together_do_not_vouch_for_each_other():
 def test_a_short_gap_decides_nothing_far_from_the_limit():
     assert outcome(wall().hold(1000).restart(down=45).hold(2700).finish()) == ("pass", 62)
     assert outcome(wall().hold(1000).restart(down=75).hold(2700).finish()) == ("undetermined", 16)
+
+
+def test_a_short_gap_at_the_very_start_decides_nothing():
+    def late(t):
+        return np.where((t > START - 3) & (t < START + 5), math.nan, face(100)(t))
+
+    assert outcome(wall(**dict.fromkeys([*FACES, "joint"], late)).hold(3720).finish()) == ("pass", 62)
 
 
 def test_a_rule_can_be_switched_off():
