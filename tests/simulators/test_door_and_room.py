@@ -27,12 +27,14 @@ def test_init_gives_the_door_its_own_list(tmp_path):
 
 def test_the_reference_door_runs_as_it_is(reference_rigs):
     bench = Bench(load_rig(reference_rigs / "door.toml"))
-    bench.command("start", settings={"leaf.required": "30 min"})
-    bench.run(5)
+    bench.command("arm", settings={"leaf.required": "30 min"})
+    bench.plant.set("furnace.lit", 1)
+    bench.run(10)
+    assert bench.pipeline.run.settings == {"leaf.required": "30 min"}
     assert bench.frame("own")["values"] == pytest.approx({"core_mean": 20, "bow": 0}, abs=0.1)
 
 
-def test_the_door_starts_by_itself_and_warms_in_order():
+def test_the_door_warms_from_the_fires_side_and_raises_no_alarm():
     bench = played("door", 300)
     chassis = bench.frame("chassis")["values"]
     core = [chassis[f"core_{depth}"] for depth in range(1, 6)]
