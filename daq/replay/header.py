@@ -1,5 +1,6 @@
 """Puts the constants of a file's header into the rig that replays it."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -16,6 +17,8 @@ from drivers.errors import InputError, suggest
 
 LEAVE_OUT = object()
 KEEP = object()
+_DECIMAL_COMMA = re.compile(r"-?(0,\d+|\d+,(\d\d?|\d{4,}))")
+"""A number that shows how the others are to be read: 43,892 beside it is no count of thousands."""
 
 
 def with_header(rig: Rig, header: Mapping[str, str], file: str) -> Rig:
@@ -25,6 +28,7 @@ def with_header(rig: Rig, header: Mapping[str, str], file: str) -> Rig:
     data = parse_toml(rig.text, rig.name)
     del data["replay"]["header"]
     stated = {plain_key(name): text for name, text in header.items()}
+    separator = ";" if any(map(_DECIMAL_COMMA.fullmatch, header.values())) else None
     problems = Problems(file)
     values = {}
     for path, wanted in rig.replay.header.items():
@@ -34,7 +38,7 @@ def with_header(rig: Rig, header: Mapping[str, str], file: str) -> Rig:
                 text = ""
             if is_no_value(text) and not wanted.optional:
                 raise InputError(f"the header has no value for it. {suggest(wanted.key, header)}")
-            values[path] = _value(text, wanted)
+            values[path] = _value(text, wanted, separator)
     problems.check()
     # Values first, so that none brings back a table that is left out.
     for path, value in sorted(values.items(), key=lambda item: item[1] is LEAVE_OUT):
@@ -42,7 +46,7 @@ def with_header(rig: Rig, header: Mapping[str, str], file: str) -> Rig:
     return replace(parse_rig(rig_text(data), f"{rig.name}, with the header of {file}", rig.folder), file=rig.file)
 
 
-def _value(text: str, wanted: FromHeader) -> Any:
+def _value(text: str, wanted: FromHeader, separator: str | None) -> Any:
     if is_no_value(text):
         return LEAVE_OUT
     if wanted.switch:
@@ -54,7 +58,7 @@ def _value(text: str, wanted: FromHeader) -> Any:
         return cases.get(plain_key(text), LEAVE_OUT)
     if wanted.unit is None:
         return text
-    number = cell_value(text, "amount", None)
+    number = cell_value(text, "amount", separator)
     if not isinstance(number, int | float) or (wanted.inverse and number == 0):
         raise InputError(f"{text[:60]!r} is not a number that can be used here.")
     if wanted.inverse:

@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
 
+import numpy as np
 import typer
 
+from daq.acquisition import Acquisition
 from daq.recording import Recording
 from daq.rig import load_rig
 from daq.rig.examples import FOLDER, example, examples
@@ -25,6 +27,7 @@ from simulators.simulation import Simulation
 
 PRINT_EVERY = 5.0  # seconds, where the output is no terminal
 USUAL_PORT = 8080
+FIRST_VALUES = 30.0  # real seconds
 HICCUP = 0.3  # real seconds
 
 
@@ -81,13 +84,20 @@ async def _service(simulation: Simulation, controls: Controls, folder: Path, por
         yield service
 
 
+def _all_answer(acquisition: Acquisition) -> bool:
+    blocks = [acquisition.latest.get(name) for name in acquisition.rig.devices]
+    return all(block is not None and np.isfinite(block.values[:, -1]).any() for block in blocks)
+
+
 async def _show(
     service: Service, simulation: Simulation, controls: Controls, stop: asyncio.Event, duration: float | None
 ) -> None:
     acquisition = service.acquisition
     clock = simulation.clock
-    while not (stop.is_set() or acquisition.latest.keys() >= acquisition.rig.devices.keys()):
-        await asyncio.sleep(0.02)  # even a silent device has frames after three seconds
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(FIRST_VALUES):
+            while not (stop.is_set() or _all_answer(acquisition)):  # or a script would start its run on no values
+                await asyncio.sleep(0.02)
 
     from rich.console import Console  # not before the first frames are out
     from rich.live import Live

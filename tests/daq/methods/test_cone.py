@@ -194,6 +194,20 @@ def test_a_conecalc_file_with_oxygen_alone_replays(reference_data, tmp_path):
     assert data["peak"] > 50
 
 
+def test_a_conecalc_file_of_a_german_pc_and_a_longer_interval_replays(reference_data, tmp_path):
+    lines = (reference_data / "conecalc" / "24060003.CSV").read_text("cp1252").splitlines()
+    headers = [line.split(",")[:2] for line in lines[2:]]
+    series = [line.split(",")[2:] for line in lines[2::3]]
+    text = "\n".join([lines[0], *(",".join(left + right) for left, right in zip(headers, series, strict=False))])
+    text = text.replace("interval (s),1,", "interval (s),3,").replace("208.84,", "208.840,")
+    (tmp_path / "test.csv").write_text(text.replace(",", ";").replace(".", ","), "cp1252")
+    data = summary_in(replay_file(example_rig("conecalc"), tmp_path / "test.csv", settings={"cone.end": "752 s"}))[
+        "data"
+    ]
+    assert (data["total_heat"], data["mass_lost"]) == approx((522.481, 209.288), rel=0.01)
+    assert (data["initial_mass"], data["bounds"].get("total_heat")) == (approx(208.84), None)
+
+
 def test_a_header_that_lacks_a_constant_is_refused(reference_data, tmp_path):
     file = edited(reference_data, tmp_path, ("(cm²),88.4", "(cm²),"))
     with pytest.raises(RigError, match=r"'Surface area \(cm²\)', for stations\.cone\.area: the header has no value"):
