@@ -49,14 +49,14 @@ method = "heat_release"
 mass_flow = "exhaust.mass_flow"
 o2 = "o2"
 co2 = "co2"
-ambient = {{ temperature = "20 degC", humidity = "50 %", pressure = "baro" }}
+ambient = {{ temperature = "{room}", humidity = "50 %", pressure = "baro" }}
 {fire}
 """
 
 
 @cache
-def rig(rate, exhaust="ratio.baseline = 1.05", fire="", channels=""):
-    return parse_rig(RIG.format(rate=rate, exhaust=exhaust, fire=fire, channels=channels))
+def rig(rate, exhaust="ratio.baseline = 1.05", fire="", channels="", room="20 degC"):
+    return parse_rig(RIG.format(rate=rate, exhaust=exhaust, fire=fire, channels=channels, room=room))
 
 
 def lagged(signal, time_constant, period):

@@ -35,7 +35,7 @@ def summarise(run: RunRecord | None, doubts: Doubts, model: OxygenModel) -> Summ
     summary.notes += run.baseline.doubts(settings)
     summary.data["flagged"] = {name: count / settings.rate for name, count in sorted(run.flagged.items())}
     for name, seconds in summary.data["flagged"].items():
-        summary.notes.append(f"For {seconds:.6g} s the rate was flagged {name}: {explain(Flag[name.upper()])}.")
+        summary.notes.append(f"For {seconds:.6g} s the rate carried this warning: {explain(Flag[name.upper()])}.")
     return summary
 
 

@@ -38,7 +38,5 @@ def of_zero_drift(settings: PitotSettings) -> Check:
     if settings.zero_drift:
         text = f"The uncertainty allows for a drift of the transducers' zero, with u = {settings.zero_drift:.3g} Pa."
         return Check(name="zero_drift", outcome="passed", text=text)
-    text = (
-        "The rig gives no `zero_drift`, so the uncertainty holds a drift of the transducers' zero only if it is found."
-    )
+    text = "The rig does not say how far the transducers' zero may drift, so only a drift that is found counts."
     return Check(name="zero_drift", outcome="impossible", text=text)

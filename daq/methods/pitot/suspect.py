@@ -181,7 +181,10 @@ class Evidence:
             return abs(math.expm1(-sum(self.moved) / 2))
         if left_out != self.probe:
             return 0.0
-        return abs(math.expm1(-self.moved[1 - left_out])) + math.expm1(max(0.0, abs(self.unexplained) - allowance))
+        own = abs(self.moved[1 - left_out])
+        if own:
+            own += allowance  # for the rest of its move, which was too small to be found
+        return math.expm1(own + max(0.0, abs(self.unexplained) - allowance))
 
 
 def _levels(second: Second) -> tuple[float, float]:

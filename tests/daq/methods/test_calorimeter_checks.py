@@ -97,6 +97,25 @@ def test_a_heater_and_hot_walls_contradict_nothing():
     assert test.measure().doubted == []
 
 
+def test_a_slow_duct_that_is_still_warming_after_a_flashover_contradicts_nothing():
+    test = hood(((110, 120, 700, 703), (0, 150, 150, 3000)), 800, rate=1, duct_lag=120)
+    assert test.measure().doubted == []
+
+
+def test_a_hall_that_warms_contradicts_nothing():
+    test = hood(((0,), (0,)), 300)
+    warming = 15 * (test.ramp(110, 100, 2) - 1)
+    test.columns["room"] = ROOM + warming
+    for name in ("t_a", "t_b"):
+        test.columns[name] += warming
+    assert test.measure(channels=columns(room="K"), room="room").doubted == []
+
+
+def test_a_fire_that_smoulders_on_is_not_taken_for_a_drift_of_the_oxygen():
+    outcome = hood(((110, 150, 200, 220), (0, 2000, 2000, 100)), 320).measure()
+    assert outcome.check("closing_gases").outcome == "not_made"
+
+
 def test_a_heater_that_comes_on_during_the_run_needs_the_rule_switched_off():
     test = hood(((0,), (0,)))
     for name in ("t_a", "t_b"):

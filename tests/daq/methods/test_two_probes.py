@@ -168,6 +168,16 @@ def test_a_second_probe_that_follows_the_first_down_does_not_clear_the_doubt():
     assert coverage(test, outcome, 350) > 0.93
 
 
+@pytest.mark.parametrize(("factor", "reason"), [(0.8, "probe_fell"), (0.5, "probes_parted")])
+def test_a_fall_of_the_probe_in_use_widens_the_uncertainty_and_a_large_one_doubts_both(factor, reason):
+    test = hood(NO_FIRE, 400, turbulence=0.005)
+    test.columns["dp_b"] *= test.ramp(150, 3, 0.36)
+    test.columns["dp_a"] *= test.ramp(250, 3, factor)
+    outcome = test.measure()
+    assert outcome.doubted[-1] == ("dp_b", reason)
+    assert coverage(test, outcome, 270) > 0.93
+
+
 def test_a_probe_with_slower_tubes_is_taken_back_after_the_fan_is_turned_down():
     test = hood(NO_FIRE, fan=((200, 200.5), (20, 13.2)))
     test.columns["dp_b"][400:412] = test.columns["dp_b"][388:400]
