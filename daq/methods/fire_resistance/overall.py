@@ -61,7 +61,8 @@ def combine(name: str, own: Summary, others: Mapping[str, Summary], settings: Fi
     sentences += [_condition(part) for part in upset]
     required = max((part.required for part in deciding if part.required), default=None)
     if required:
-        sentences.append(f"The period sought is {clock(required)}, for {', '.join(sought)}.")
+        met = ", and was met" if summary.verdict == "pass" else ""
+        sentences.append(f"The period sought for {', '.join(sought)} is {clock(required)}{met}.")
     sentences.append(own.status)
     if summary.verdict and any(_is_unverified(each) for each in (own, *others.values()) if "resistance" in each.data):
         sentences.append(CAVEAT)

@@ -31,7 +31,7 @@ def summarise(run: InsulationRun, judge: Judge) -> Summary:
     verdict = worst(finding.verdict(run.seen, required) for finding in findings.values())
     over = not run.open or run.seen >= (required or math.inf)
     summary = Summary(title="Insulation", verdict=so_far(verdict, findings.values(), over=over))
-    summary.status = _status(run, findings, judge)
+    summary.status = _status(run, findings, judge, met=verdict == "pass")
     if run.initial:
         summary.figures.append(Figure(label="Initial mean temperature", value=run.initial - ZERO_CELSIUS, unit="degC"))
         summary.checks.append(_start_check(run.initial))
@@ -75,7 +75,7 @@ def _highest(run: InsulationRun) -> tuple[dict[str, Extreme | None], str]:
     return highest, hottest
 
 
-def _status(run: InsulationRun, findings: Mapping[str, Finding], judge: Judge) -> str:
+def _status(run: InsulationRun, findings: Mapping[str, Finding], judge: Judge, *, met: bool) -> str:
     sentences = []
     for key, finding in gravest_first(findings):
         sentences.append(finding.sentence(SUBJECTS[key], run.seen))
@@ -84,7 +84,7 @@ def _status(run: InsulationRun, findings: Mapping[str, Finding], judge: Judge) -
     if not judge.has_cold_start(run):
         sentences.append("No plausible initial temperature was measured: `initial` can give it for a replay.")
     if required := judge.settings.required:
-        sentences.append(f"The period sought is {clock(required)}.")
+        sentences.append(f"The period sought is {clock(required)}{', and was met' if met else ''}.")
     return " ".join(sentences)
 
 

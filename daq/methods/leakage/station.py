@@ -7,9 +7,10 @@ from typing import ClassVar
 import numpy as np
 
 from daq.methods.leakage import alarms, commands, flow, summary
+from daq.methods.leakage.checklist import checklist
 from daq.methods.leakage.settings import LeakageSettings, MeasureAmbient, MeasureRigLeakage
-from daq.methods.leakage.standards import CLASSES, NAMES, PARTS, UNIT
-from daq.methods.leakage.state import LeakageRun, LeakageState, Measurement, day_and_time
+from daq.methods.leakage.standards import CLASSES, NAMES, UNIT
+from daq.methods.leakage.state import LeakageRun, LeakageState, Measurement
 from daq.methods.leakage.trial import Interval, Trial
 from daq.methods.leakage.watch import Watch, watch
 from daq.methods.leakage.window import Readings, Rules
@@ -244,23 +245,7 @@ class Leakage(Station[LeakageSettings, LeakageState]):
         return commands.execute(command, self.state, self.settings, past)
 
     def checklist(self) -> list[tuple[bool, str]]:
-        settings = self.settings
-        state = self.state
-        items = []
-        if measured := state.rig_leakage:
-            items.append(
-                (True, f"The rig leaks {3600 * measured.value:.2f} m3/h, measured {day_and_time(measured.time)}.")
-            )
-        elif settings.rig_leakage:
-            items.append((True, f"The rig leaks {3600 * settings.rig_leakage.value:g} m3/h, as the rig file gives it."))
-        else:
-            items.append((False, "The rig's own leakage is not known. Blank it off and measure it."))
-        items += [(summary.ambient_verdict(test) == "pass", summary.ambient_sentence(test)) for test in state.ambient]
-        needed = self.fire and set(PARTS[settings.standard].ambient_classes) & set(self.limits)
-        if needed and not summary.covers(state.ambient, settings):
-            lack = "has not been run at full pressure" if state.ambient else "has not been run"
-            items.append((False, f"The ambient leakage test {lack}."))
-        return items + [(False, sentence) for sentence in summary.shortcomings(settings)]
+        return checklist(self.state, self.settings)
 
     def view(self) -> View:
         limits = [Limit(label=name, value=self.criteria[CLASSES[name]].shown) for name in self.limits]

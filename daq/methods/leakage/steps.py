@@ -149,7 +149,8 @@ def _find_collapse(window: Window, usable: Ints) -> _Step | None:
         return None
     began = int(np.flatnonzero(means >= BACK * top)[-1])
     ended = began + int(_unresolved(window)[usable[began:]].argmax())
-    if (ended - began) * rules.period > COLLAPSE:
+    # Once its beginning has left the window, a seal's slow fall would look short too.
+    if (ended - began) * rules.period > COLLAPSE or began < rules.ticks(STEADY):
         return None
     at = window.ticks.elapsed[usable[np.flatnonzero(window.ticks.leakage[usable] >= BACK * top)[-1]]]
     return _Step(float(at), top, float(means[-1]), resolved=False)

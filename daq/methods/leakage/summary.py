@@ -175,6 +175,8 @@ def _status(
         sentences.append(f"{start}." if run.open else f"{start}, and the run ended at {clock(seen)}.")
     elif required and seen < required - TOUCHING and not run.open:
         sentences.append(f"The period sought is {clock(required)}, and the run was shorter.")
+    elif required and all(each["verdict"] == "pass" for each in classes.values()):
+        sentences.append(f"The period sought is {clock(required)}, and was met.")
     elif required:
         sentences.append(f"The period sought is {clock(required)}.")
     needing = [name for name in findings if name in PARTS[settings.standard].ambient_classes]
