@@ -24,7 +24,6 @@ from daq.recording import Recording
 from daq.recording.lock import claimed
 from daq.recording.manifest import readable_runs
 from daq.recording.recorder import COMMIT_EVERY, Recorder
-from daq.recording.run_files import holes_of
 from daq.rig import Rig, parse_rig
 from daq.service import Service
 from drivers.base import RawBlock
@@ -132,32 +131,31 @@ async def _restart(simulation: Simulation, broker: str, folder: Path) -> dict[st
         carried_on = acquisition.pipeline.run is not None
         if carried_on:
             acquisition.command({"command": "stop"})
-        await _until(lambda: any(run.hash for run in readable_runs(folder)))
+            await _until(lambda: any(run.hash for run in readable_runs(folder)))
         await asyncio.sleep(COMMIT_EVERY + 0.1)
         alarm = acquisition.state()["alarms"].get("service.data-lost", {})
     return {"started": True, "carried the run on": carried_on, "raised the alarm": alarm.get("active", False)}
 
 
-def _read_back(folder: Path, failed_at: int) -> tuple[dict[int, float], list[range]]:
+def _read_back(folder: Path, start: int, failed_at: int) -> tuple[dict[int, float], list[range]]:
     """The run's samples from before the failure, and the stretches of that time that are stated as lost."""
-    run = Recording(folder).run("last")
-    if not run.files:  # readers refuse it, and `verify` names this hole
-        return {}, [range(hole.start, min(hole.stop, failed_at)) for hole in holes_of(run, [])]
-    recording = Recording(folder).of_run(run.id)
+    recording = Recording(folder)
+    if readable_runs(folder):  # or else the run's manifest was cut, and so was its start
+        recording = recording.of_run("last")
     found: dict[int, float] = {}
-    for block in recording.raw(run.start, failed_at):
+    for block in recording.raw(start, failed_at):
         found |= zip(block.time.tolist(), block.values[0].tolist(), strict=True)
     stated = []
     for gap in recording.events():
         if gap.kind == "gap" and gap.source is None:
-            start = micros(gap.data["from"])
-            stop = start + micros(gap.data["seconds"])
-            stated.append(range(max(start, run.start), min(stop, failed_at)))
+            begins = micros(gap.data["from"])
+            ends = begins + micros(gap.data["seconds"])
+            stated.append(range(max(begins, start), min(ends, failed_at)))
     return found, stated
 
 
 def _judge(failure: Failure, folder: Path, facts: dict[str, bool]) -> Outcome:
-    found, stated = _read_back(folder, max(failure.truth) + PERIOD // 2)
+    found, stated = _read_back(folder, min(failure.truth) - PERIOD // 2, max(failure.truth) + PERIOD // 2)
     missing = failure.truth.keys() - found.keys()
     in_gaps = {moment for moment in failure.truth if any(moment in gap for gap in stated)}
     facts["gave only true values"] = found.items() <= failure.truth.items()

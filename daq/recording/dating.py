@@ -1,14 +1,11 @@
 """Takes up a corrected clock between two boots. No file is changed by that, and none is renamed."""
 
-import io
 import json
-import re
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
+from daq.recording.checkpoints import DAY
 from daq.recording.disk import write_whole
 from daq.recording.format import run_stamp
 from daq.recording.listing import every_segment, list_segments, read_set_back, run_ids, write_set_back
@@ -17,8 +14,6 @@ from drivers.clock import SECOND, PcClock
 from drivers.errors import InputError
 
 CLOCK_ERROR = "clock-error.json"
-DAY = 86400 * SECOND
-STORED_TIME = re.compile(r"(?<![\w.])\d{16}(?![\w.])")
 
 
 @dataclass(frozen=True)
@@ -103,29 +98,3 @@ def end_of(segment: Segment) -> int:
 def ids_ahead(folder: Path, now: int) -> list[str]:
     """The runs whose ids a new run could be given again."""
     return [id for id in run_ids(folder) if id >= run_stamp(now)]
-
-
-def redated(checkpoint: bytes, end: int, by: int) -> bytes:
-    """A checkpoint of the time `end`, with its times moved.
-
-    Methods keep times anywhere in their state, so a time is known by its size: whole microseconds, near `end`.
-    """
-    near = range(min(end, end + by) - 400 * DAY, end + 400 * DAY)
-
-    def moved(match: re.Match[str]) -> str:
-        number = int(match[0])
-        return str(number + by if number in near else number)
-
-    with np.load(io.BytesIO(checkpoint), allow_pickle=False) as saved:
-        arrays = dict(saved)
-    for name in arrays:
-        if name.endswith((":time", ":arrived")):
-            arrays[name] = arrays[name] + by
-    state = json.loads(STORED_TIME.sub(moved, arrays["state"].tobytes().decode()))
-    for points in state["zeros"].values():
-        for point in points.values():
-            point[2] += by / SECOND
-    arrays["state"] = np.frombuffer(json.dumps(state).encode(), np.uint8)
-    file = io.BytesIO()
-    np.savez(file, **arrays)
-    return file.getvalue()

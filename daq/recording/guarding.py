@@ -8,16 +8,11 @@ from daq.recording.disk import Signature, signature
 from daq.recording.listing import list_segments
 from daq.recording.manifest import RunInfo
 from daq.recording.notices import Notices
-from daq.recording.run_files import holes_of, in_time_of, is_as_sealed, own_chain
+from daq.recording.run_files import holes_of, in_time_of, own_chain
 from daq.recording.salvage import salvage
 from daq.recording.seal import disagreements
 from daq.recording.segment import Damaged, Expired, Segment
-from daq.recording.timeline import outlines
-
-
-def sealed_digests(folder: Path) -> dict[str, str]:
-    """The SHA-256 of every file that a run has sealed, by name."""
-    return {name: digest for run in outlines(folder) for name, digest in run.files.items()}
+from daq.recording.timeline import sealed_digests, without_changed
 
 
 class Guard:
@@ -60,13 +55,7 @@ class Guard:
         """A closed run's own files, each of them sound."""
         for segment in self._listed(run):
             self.repair(segment, thoroughly=True)
-        digests = sealed_digests(self._folder)
-        unchanged = [
-            segment
-            for segment in self._listed(run)
-            if segment.name not in digests or is_as_sealed(segment.path, digests[segment.name])
-        ]
-        chain = own_chain(run, unchanged)
+        chain = own_chain(run, without_changed(self._folder, self._listed(run)))
         self._tell_of_holes(run, holes_of(run, chain))
         for clause in disagreements(run, chain):
             self._notices.add(f"Run {run.id} will not verify: {clause}.")

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from daq.pipeline import Event, Pipeline, Run, checkpoint
+from daq.recording.checkpoints import with_states_lost
 from daq.recording.database import is_unfinished
-from daq.recording.guarding import sealed_digests
 from daq.recording.listing import list_segments
 from daq.recording.manifest import LABELS, RunInfo, read_run
 from daq.recording.notices import DATA_LOST, ZERO_DROPPED
@@ -17,7 +17,7 @@ from daq.recording.playing import own_rig, play, restored
 from daq.recording.salvage import salvage
 from daq.recording.segment import Damaged, Expired, NewerFormat, Segment
 from daq.recording.stored import entries
-from daq.recording.timeline import outlines
+from daq.recording.timeline import outlines, sealed_digests
 from daq.rig import Channel, Rig
 from daq.rig.changes import changes
 from drivers.errors import InputError
@@ -74,6 +74,9 @@ def last_state(folder: Path, rig: Rig) -> LastState:
         if not any(_is_open_in(run, rig) for run in runs):  # or else that rig's file was only copied here
             _change_rig(folder, segment, runs)
             break
+    open_runs = [run for run in runs if _is_open_in(run, rig) and run.stop is None]
+    if open_runs and not found.checkpoint:
+        _begin_anew(open_runs[-1], rig, found)
     return found
 
 
@@ -130,6 +133,18 @@ def _take(segment: Segment, rig: Rig, runs: Sequence[RunInfo], found: LastState)
             found.tell("rig", text, raises=ZERO_DROPPED, channel=name)
     found.checkpoint = checkpoint.save(pipeline)
     found.file = segment.name
+
+
+def _begin_anew(run: RunInfo, rig: Rig, found: LastState) -> None:
+    """A test may still be burning, so its run goes on even with no state. No station can then give a pass."""
+    found.end = max(found.end, run.start - 1)
+    pipeline = Pipeline(rig, found.end + 1)
+    pipeline.operator.runs.append(Run(**entries(run, LABELS)))
+    found.checkpoint = with_states_lost(checkpoint.save(pipeline), "no file of the recording could be read")
+    found.in_a_run = True
+    found.damaged = True
+    text = f"Run {run.id} goes on without the zeros, baselines and totals that it had, since no file could be read."
+    found.tell("damage", text, raises=DATA_LOST)
 
 
 def _follow_manifests(pipeline: Pipeline, runs: Sequence[RunInfo]) -> None:

@@ -16,12 +16,12 @@ from typing import Any
 
 from daq.recording.database import is_unfinished
 from daq.recording.disk import Signature, digest, put_in_place, reason_of, signature
-from daq.recording.guarding import sealed_digests
 from daq.recording.listing import SET_BACK, every_segment
 from daq.recording.manifest import RunInfo, manifest_path, read_run
 from daq.recording.salvage import set_aside
 from daq.recording.seal import check_seal, has_its_seal
 from daq.recording.segment import Damaged, Expired, Segment
+from daq.recording.timeline import sealed_digests
 from drivers.errors import InputError
 
 log = logging.getLogger(__name__)

@@ -17,7 +17,7 @@ from daq.recording.manifest import RunInfo, read_run
 from daq.recording.run_files import files_of, needed_until
 from daq.recording.seal import check_seal
 from daq.recording.segment import Damaged, Expired, Segment
-from daq.recording.timeline import holding, outlines, refuse_against_seals, refuse_overlap
+from daq.recording.timeline import holding, outlines, refuse_against_seals, refuse_overlap, without_changed
 from drivers.base import RawBlock
 from drivers.errors import InputError, suggest
 from drivers.quality import Ints
@@ -173,7 +173,10 @@ class _OfRun(Recording):
         self._run = run
 
     def segments(self) -> list[Segment]:
-        if not (segments := self._listed(lambda folder: files_of(folder, self._run))):
+        segments = self._listed(lambda folder: files_of(folder, self._run))
+        if not self._run.hash:
+            segments = without_changed(self.folder, segments)
+        if not segments:
             raise InputError(f"{self.folder} holds no readable file of run {self._run.id}.")
         return segments
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from daq.pipeline import Event, Pipeline, checkpoint
 from daq.recording import dating
+from daq.recording.checkpoints import redated
 from daq.recording.dating import Step
 from daq.recording.format import in_words
 from daq.recording.last_state import LastState, last_state, unsealed_runs
@@ -26,7 +27,7 @@ def recover(folder: Path, rig: Rig, clock: Clock, boot: str) -> tuple[Pipeline, 
     if step is None:
         clock.not_before(last.end + 2)
     elif last.checkpoint:
-        last.checkpoint = dating.redated(last.checkpoint, last.end, step.by)
+        last.checkpoint = redated(last.checkpoint, last.end, step.by)
         clock.not_before(last.end + step.by + 2)
     now = clock.now()
     pipeline = Pipeline(rig, now, boot)
@@ -76,8 +77,8 @@ def _tell_of_step(folder: Path, step: Step, now: int, last: LastState) -> None:
     # The event accounts for the time between the last file and the gap, so that no reader takes it for a hole.
     until = last.end + step.by if step.measured and last.checkpoint else now
     reached = until
-    if earlier := [segment for segment in list_segments(folder) if segment.start < last.end + 1][-1:]:
-        reached = min(until, dating.end_of(earlier[0]))
+    if earlier := list_segments(folder):
+        reached = min(until, dating.end_of(earlier[-1]))
     span = {"from": reached / SECOND, "seconds": (until - reached) / SECOND}
     if step.measured:
         direction = "forward" if step.by > 0 else "back"

@@ -10,7 +10,7 @@ from daq.recording.disk import Signature, signature
 from daq.recording.format import FOREVER, in_words, parse_name
 from daq.recording.listing import from_time, read_set_back, run_ids
 from daq.recording.manifest import RunInfo, manifest_path, read_run
-from daq.recording.run_files import require_as_sealed
+from daq.recording.run_files import is_as_sealed, require_as_sealed
 from daq.recording.segment import Expired, Segment
 from drivers.clock import SECOND
 from drivers.errors import InputError
@@ -85,6 +85,17 @@ def _two_recordings(segment: Segment, other: str) -> InputError:
         f"{segment.path.parent} holds two recordings of {in_words(segment.start)}: {other} and {segment.name}. "
         "Read a run, with --run, or move one of them away."
     )
+
+
+def sealed_digests(folder: Path) -> dict[str, str]:
+    """The SHA-256 of every file that a run has sealed, by name."""
+    return {name: digest for run in outlines(folder) for name, digest in run.files.items()}
+
+
+def without_changed(folder: Path, segments: Sequence[Segment]) -> list[Segment]:
+    """The files, but for those that a run has sealed and that have changed since. A lead-in may hold such files."""
+    digests = sealed_digests(folder)
+    return [file for file in segments if file.name not in digests or is_as_sealed(file.path, digests[file.name])]
 
 
 def outlines(folder: Path) -> list[RunInfo]:

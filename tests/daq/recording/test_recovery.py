@@ -129,14 +129,30 @@ def test_a_file_with_a_log_is_read_on_a_full_disk(recording, tmp_path_factory):
     assert read.stdout.split() == [str(end + 1)] * 2, read.stderr
 
 
-def test_a_run_whose_state_is_lost_is_closed_without_results(recording):
+def test_a_run_whose_files_are_all_lost_goes_on_and_says_that_its_state_is(recording):
+    for segment in recording.segments():
+        segment.path.write_bytes(b"")
+
+    record(duct(), recording.folder, samples(40, 42), commands((41, "stop")), start=at(40))
+
+    (run,) = recording.runs()
+    (gap,) = (event for event in recording.events(run.start, run.stop) if event.kind == "gap")
+    assert (run.start, run.stop, gap.data["seconds"]) == (at(20), at(41), pytest.approx(20))
+    assert run.results["flow"]["summary"]["data"]["state_lost"]
+    assert "provisional" in by_source(recording.frames(run.start, run.stop))["flow"][-1]["flags"]["mass_flow"]
+
+
+def test_a_stopped_run_whose_state_is_lost_is_closed_without_results(recording):
+    (manifest,) = recording.folder.glob("runs/*.json")
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"stop": at(29)}))
     for segment in recording.segments():
         segment.path.write_bytes(b"")
 
     record(duct(), recording.folder, samples(40, 42), commands((41, "start")))
 
     lost, new = recording.runs()
-    assert (lost.results, lost.stop is None, new.start) == (None, False, at(41))
+    assert (lost.results, lost.stop, new.start) == (None, at(29), at(41))
+    assert "lacks 9.0 s" in recording.verify(lost.id)[0]
 
 
 @pytest.mark.parametrize("left", [None, {"hash": None, "files": {}}, {"hash": None, "stop": None, "closed": None}])
