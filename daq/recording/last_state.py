@@ -50,11 +50,10 @@ def unsealed_runs(folder: Path) -> list[RunInfo]:
 
 def last_state(folder: Path, rig: Rig) -> LastState:
     """Raises `InputError` only for a newer format, or another rig's open run: a test may be running."""
-    segments = list_segments(folder)
     runs = outlines(folder)
-    found = LastState(end=segments[-1].start if segments else 0)
+    found = LastState()
     failures = 0
-    for listed in reversed(segments):
+    for listed in reversed(list_segments(folder)):
         try:
             if not (segment := _repaired(listed, found)):
                 continue
@@ -65,6 +64,7 @@ def last_state(folder: Path, rig: Rig) -> LastState:
         except NewerFormat:
             raise
         except Exception as error:
+            found.end = max(found.end, listed.start)
             found.damaged = True
             found.tell("damage", f"The state in {listed.name} cannot be recovered: {error}", raises=DATA_LOST)
             failures += 1
