@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from daq.rig import Rig
+from daq.stations import Station
 from daq.stations.inputs import Input, find_inputs
 
 
@@ -28,12 +29,13 @@ def inputs_of(rig: Rig, station: str) -> list[str]:
 
 
 def _ranked(rig: Rig) -> list[str]:
-    """The end of a chain, such as leakage, is what the test is about. What only feeds others, as a meter, is last."""
+    """A result of the whole test, and then the end of a chain such as leakage. What only feeds others is last."""
     upstream = {
         station: {name.partition(".")[0] for name in inputs_of(rig, station) if "." in name} for station in rig.stations
     }
     feeding = set().union(*upstream.values())
-    return sorted(rig.stations, key=lambda station: (station in feeding, not upstream[station]))
+    combining = {name for name, plan in rig.stations.items() if plan.method.combine is not Station.combine}
+    return sorted(rig.stations, key=lambda name: (name not in combining, name in feeding, not upstream[name]))
 
 
 def _limits(rig: Rig) -> dict[str, list[dict[str, Any]]]:
