@@ -84,7 +84,8 @@ class Check:
     """One expectation under way. Times are seconds of the plant."""
 
     def __init__(self, expectation: Expectation, at: float) -> None:
-        self.expectation, self.at = expectation, at
+        self.expectation = expectation
+        self.at = at
         self.start = at + expectation.within if expectation.during else at
         self.end = at + expectation.within + (expectation.during or 0.0)
         self.passed: bool | None = None
@@ -97,7 +98,8 @@ class Check:
         return f"{'PASS' if self.passed else 'FAIL'} at {self.at:g} s: {self.expectation}: {self.seen}."
 
     def observe(self, holds: bool, seen: str) -> None:
-        self._observed, self.seen = True, seen
+        self._observed = True
+        self.seen = seen
         if holds != bool(self.expectation.during):
             self.passed = holds
 
@@ -118,7 +120,8 @@ class AlarmCheck(Check):
 class ValueCheck(Check):
     def __init__(self, expectation: Expectation, at: float, plant: Plant) -> None:
         super().__init__(expectation, at)
-        self._plant, self._name = plant, expectation.value or ""
+        self._plant = plant
+        self._name = expectation.value or ""
         self.source, self._key, self._unit = _locate(plant, self._name)
         self._equals = expectation.equals.to(self._unit) if expectation.equals else None
         self._share = self._margin = 0.0
@@ -133,7 +136,8 @@ class ValueCheck(Check):
         self._truths: list[float] = []
 
     def note_truth(self) -> None:
-        plant, name = self._plant, self._name
+        plant = self._plant
+        name = self._name
         if self.start - plant.dt <= plant.world.time <= self.end + plant.dt:
             true = plant.transmitters[name].true if name in plant.transmitters else plant.truth.get(name, math.nan)
             self._times.append(plant.world.time)
@@ -143,8 +147,11 @@ class ValueCheck(Check):
         inside = ((times > self.start) & (times <= self.end)).nonzero()[0]
         if not len(inside):
             return
-        row, expectation = block.names.index(self._key), self.expectation
-        times, values, flags = times[inside], block.values[row, inside], block.flags[row, inside]
+        row = block.names.index(self._key)
+        expectation = self.expectation
+        times = times[inside]
+        values = block.values[row, inside]
+        flags = block.flags[row, inside]
         holds: Bools = np.ones(len(inside), bool)
         wanted = self._wanted(times)
         if expectation.tolerance:
@@ -187,7 +194,8 @@ class Judge:
     def __init__(self, plant: Plant, pipeline: Pipeline, origin: int) -> None:
         self.origin = origin
         self.checks: list[Check] = []
-        self._plant, self._pipeline = plant, pipeline
+        self._plant = plant
+        self._pipeline = pipeline
         self._open: list[Check] = []
         self._alarms: dict[str, tuple[bool, float]] = {}
         slowest = max((source.timing.publish for source in pipeline.sources.values()), default=0)

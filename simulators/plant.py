@@ -44,7 +44,8 @@ class Plant:
         problems.check()
         assert settings
         world = World(rig, settings.seed if seed is None else seed, settings.noise if noise is None else noise)
-        self.rig, self.world = rig, world
+        self.rig = rig
+        self.world = world
         fastest = max((device.settings.rate for device in rig.devices.values()), default=1.0)
         self.dt = settings.step or min(0.5, max(0.02, 1 / fastest))
         self.models: dict[str, PlantModel[Any]] = {

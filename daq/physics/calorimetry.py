@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 Values = NDArray[np.float64] | float
 
 OXYGEN, CARBON_DIOXIDE, CARBON_MONOXIDE, WATER, DRY_AIR = 0.032, 0.04401, 0.02801, 0.01802, 0.02896  # kg/mol
-O2_IN_AIR, CO2_IN_AIR = 0.2095, 0.0004
+O2_IN_AIR = 0.2095
+CO2_IN_AIR = 0.0004
 INERT = (DRY_AIR - O2_IN_AIR * OXYGEN - CO2_IN_AIR * CARBON_DIOXIDE) / (1 - O2_IN_AIR - CO2_IN_AIR)  # N2 and argon
 
 

@@ -32,7 +32,8 @@ def orifice(beta: Number, pipe: Number, taps: str) -> Coefficient:
     steep = beta**3.5
 
     def at(reynolds: Number) -> Number:
-        a, slow = (19_000 * beta / reynolds) ** 0.8, 1e6 / reynolds
+        a = (19_000 * beta / reynolds) ** 0.8
+        slow = 1e6 / reynolds
         viscous = 0.000521 * (beta * slow) ** 0.7 + (0.0188 + 0.0063 * a) * steep * slow**0.3
         return np.asarray(fixed + viscous + upstream * (1 - 0.11 * a))
 
@@ -41,7 +42,8 @@ def orifice(beta: Number, pipe: Number, taps: str) -> Coefficient:
 
 def isa_1932(beta: Number) -> Coefficient:
     """C = 0.99 - 0.2262 b^4.1 - (0.00175 b^2 - 0.0033 b^4.15) (1e6 / Re)^1.15, of ISO 5167-3."""
-    fixed, viscous = 0.99 - 0.2262 * beta**4.1, 0.00175 * beta**2 - 0.0033 * beta**4.15
+    fixed = 0.99 - 0.2262 * beta**4.1
+    viscous = 0.00175 * beta**2 - 0.0033 * beta**4.15
     return lambda reynolds: fixed - viscous * (1e6 / reynolds) ** 1.15
 
 

@@ -61,7 +61,8 @@ class Device:
         >>> round(Device("orifice", 0.1, 0.075).reynolds_range[0])
         9000
         """
-        (low, high), beta = LIMITS[self.kind].reynolds, self.beta
+        (low, high) = LIMITS[self.kind].reynolds
+        beta = self.beta
         if self.kind == "orifice" and self.taps == "flange":
             low = max(low, 170_000 * beta**2 * self.pipe)
         elif self.kind == "orifice" and beta > 0.56 + SLACK:
@@ -81,7 +82,8 @@ class Device:
         >>> Device("orifice", 0.04, 0.02).misfits()
         ['the pipe is 40 mm, below 50 mm']
         """
-        limits, found = LIMITS[self.kind], []
+        limits = LIMITS[self.kind]
+        found = []
         for name, value, (low, high), scale, unit in (
             ("the pipe", self.pipe, limits.pipe, 1000, " mm"),
             ("the bore", self.bore, limits.bore, 1000, " mm"),
@@ -120,10 +122,12 @@ class Device:
         drop = np.maximum(drop, 1e-15)  # the nozzles' formula is 0/0 at rest
         if self.kind in INLETS:
             return np.asarray(1 - (0.55 if self.kind == "bellmouth_inlet" else 0.0) * drop)
-        logarithm, b4 = np.log1p(-drop), beta**4
+        logarithm = np.log1p(-drop)
+        b4 = beta**4
         if self.kind == "orifice":
             return np.asarray(1 + (0.351 + 0.256 * b4 + 0.93 * b4 * b4) * np.expm1(logarithm / kappa))
-        thinning, work = np.exp(2 * logarithm / kappa), -np.expm1(logarithm * (kappa - 1) / kappa) / drop
+        thinning = np.exp(2 * logarithm / kappa)
+        work = -np.expm1(logarithm * (kappa - 1) / kappa) / drop
         return np.asarray(np.sqrt(kappa / (kappa - 1) * thinning * (1 - b4) / (1 - b4 * thinning) * work))
 
     def coefficient_uncertainty(self, reynolds: Number) -> Number:

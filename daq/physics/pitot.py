@@ -13,6 +13,7 @@ def annubar_k(blockage: float) -> float:
     >>> round(annubar_k(4 * ANNUBAR_WIDTH / (math.pi * 1.975)), 4)
     0.6271
     """
-    c1, c2 = -1.4920, 1.4179
+    c1 = -1.4920
+    c2 = 1.4179
     open_share = 1 - c2 * blockage
     return open_share / math.sqrt(1 - c1 * open_share**2)

@@ -17,7 +17,9 @@ class BurnerModel(PlantModel[BurnerSettings]):
         return {"output": Knob("kW", 0.0, "The burner's heat output")}
 
     def step(self, dt: float) -> None:
-        world, settings, fuel = self.world, self.settings, self._fuel
+        world = self.world
+        settings = self.settings
+        fuel = self._fuel
         self._output = approach(self._output, self.knob("output"), VALVE_TIME, dt)
         self._ripple = self.wander(self._ripple, 0.002, 1.0, dt)
         output = self._output * (1 + self._ripple)

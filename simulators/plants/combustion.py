@@ -81,7 +81,8 @@ class CombustionModel(PlantModel[HeatReleaseSettings]):
     def __init__(self, name: str, settings: HeatReleaseSettings, world: World) -> None:
         super().__init__(name, settings, world)
         self._duct = next((name.partition(".")[0] for name in settings.mass_flow.names if "." in name), None)
-        self._fuel, self._burner_fuel = COMPOUNDS[settings.fuel], COMPOUNDS["methane"]
+        self._fuel = COMPOUNDS[settings.fuel]
+        self._burner_fuel = COMPOUNDS["methane"]
         if link := settings.burner:
             plan = world.rig.stations.get(next(iter(link.hrr.names), "").partition(".")[0])
             known = plan.settings.fuel if plan and isinstance(plan.settings, BurnerSettings) else link.fuel
@@ -149,7 +150,8 @@ class CombustionModel(PlantModel[HeatReleaseSettings]):
         return 1 + self.knob("pressure_effect") * (pressure / self._spanned_at - 1)
 
     def _water(self) -> float:
-        ambient, world = self.settings.ambient, self.world
+        ambient = self.settings.ambient
+        world = self.world
         if not ambient or ambient.water:
             return world.get(ambient.water if ambient else None, 0.0115)
         celsius = world.get(ambient.temperature, ROOM_TEMPERATURE) - 273.15

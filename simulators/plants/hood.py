@@ -11,8 +11,10 @@ HEAT_CAPACITY = 1010.0  # J/(kg K)
 CONVECTED = 0.7
 MASS_FLUX = 4.2816  # kg/(s m2), that of Bryant and Bundy's Table 4
 # A real hood's ratio scatters by 3.5 % a sample at 10 Hz with a lag-1 correlation of 0.63, and wanders slowly.
-SCATTER, EDDY_TIME = 0.035, -0.1 / math.log(0.63)
-WANDER, WANDER_TIME = 0.004, 300.0
+SCATTER = 0.035
+EDDY_TIME = -0.1 / math.log(0.63)
+WANDER = 0.004
+WANDER_TIME = 300.0
 
 
 class HoodModel(PlantModel[PitotSettings]):

@@ -29,10 +29,12 @@ class MeterModel(PlantModel[MeterSettings]):
     def __init__(self, name: str, settings: MeterSettings, world: World) -> None:
         super().__init__(name, settings, world)
         self._points = settings.calibration()
-        self._ripple, self._warmed = 0.0, ROOM_TEMPERATURE
+        self._ripple = 0.0
+        self._warmed = ROOM_TEMPERATURE
 
     def knobs(self) -> dict[str, Knob]:
-        settings, usual = self.settings, 0.02
+        settings = self.settings
+        usual = 0.02
         if settings.c:
             usual = settings.c.value * math.sqrt(100 / ROOM_TEMPERATURE)
         elif settings.bore:
@@ -53,14 +55,17 @@ class MeterModel(PlantModel[MeterSettings]):
         return self.world.wanted.get(f"{self.name}.mass_flow", self.knob("flow"))
 
     def drive(self, dt: float) -> None:
-        meters, wanted = self.settings.meters or [], self.world.wanted
+        meters = self.settings.meters or []
+        wanted = self.world.wanted
         for meter in meters:
             self.world.put(meter, self._flow() / len(meters))
             for name in meter.names if f"{self.name}.temperature" in wanted else ():
                 wanted[f"{name.partition('.')[0]}.temperature"] = wanted[f"{self.name}.temperature"]
 
     def step(self, dt: float) -> None:
-        settings, world, flow = self.settings, self.world, self._flow()
+        settings = self.settings
+        world = self.world
+        flow = self._flow()
         temperature = self._temperature(flow, dt)
         mean = ROOM_PRESSURE if settings.altitude is None else 101_300 - 12.5 * settings.altitude
         pressure = world.get(settings.pressure, mean) + world.get(settings.gauge_pressure, 0.0)
@@ -115,7 +120,8 @@ class MeterModel(PlantModel[MeterSettings]):
         dp = incompressible = (flow / (c * math.pi / 4 * bore**2)) ** 2 * (1 - beta**4) / (2 * density)
         before = 0.0
         while dp - before > 1e-3:  # it rises, and the ratio's floor bounds it
-            before, dp = dp, incompressible / self._expansibility(beta, max(0.6, 1 - dp / pressure)) ** 2
+            before = dp
+            dp = incompressible / self._expansibility(beta, max(0.6, 1 - dp / pressure)) ** 2
         return dp
 
     def _calibrated_dp(self, flow: float) -> float:
@@ -123,7 +129,8 @@ class MeterModel(PlantModel[MeterSettings]):
         for dp, point in self._points:
             if flow <= point:
                 return (root + (math.sqrt(dp) - root) * (flow - before) / (point - before)) ** 2
-            root, before = math.sqrt(dp), point
+            root = math.sqrt(dp)
+            before = point
         return (root * flow / before) ** 2
 
     def _coefficient(self, b: float, pipe: float, reynolds: float) -> float:
@@ -135,7 +142,8 @@ class MeterModel(PlantModel[MeterSettings]):
         if kind == "orifice":
             flange = 0.0254 / pipe
             l1, l2 = {"corner": (0, 0), "flange": (flange, flange)}.get(self.settings.taps or "", (1, 0.47))
-            a, m = (0.019 * b * x) ** 0.8, 2 * l2 / (1 - b)
+            a = (0.019 * b * x) ** 0.8
+            m = 2 * l2 / (1 - b)
             c = 0.5961 + 0.0261 * b**2 - 0.216 * b**8 + 0.000521 * (b * x) ** 0.7
             c += (0.0188 + 0.0063 * a) * b**3.5 * x**0.3 - 0.031 * (m - 0.8 * m**1.1) * b**1.3
             c += (0.043 + 0.08 * math.exp(-10 * l1) - 0.123 * math.exp(-7 * l1)) * (1 - 0.11 * a) / (b**-4 - 1)
@@ -150,7 +158,8 @@ class MeterModel(PlantModel[MeterSettings]):
         return float((nozzles | TUBES)[kind])
 
     def _expansibility(self, b: float, r: float) -> float:
-        kind, k = self.settings.type, self.settings.kappa
+        kind = self.settings.type
+        k = self.settings.kappa
         if kind == "orifice":
             return float(1 - (0.351 + 0.256 * b**4 + 0.93 * b**8) * (1 - r ** (1 / k)))
         if kind.endswith("inlet"):

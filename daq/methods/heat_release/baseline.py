@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from daq.methods.heat_release.balances import HEAT_CAPACITY, heat_by_carbon
-from daq.methods.heat_release.settings import AIR, HeatReleaseSettings
+from daq.methods.heat_release.settings import HeatReleaseSettings
+from daq.methods.heat_release.tables import AIR
 from daq.physics.calorimetry import CO2_IN_AIR, O2_IN_AIR
 from daq.physics.fuels import FUELS
 from daq.stations import NUDGE, Command, Input, Past, State, Ticks

@@ -3,8 +3,9 @@
 from daq.methods.heat_release import baseline, confirmation
 from daq.methods.heat_release.confirmation import Confirm, Correct
 from daq.methods.heat_release.run import RunRecord
-from daq.methods.heat_release.settings import CORRECTIONS, HeatReleaseSettings
+from daq.methods.heat_release.settings import HeatReleaseSettings
 from daq.methods.heat_release.state import Correction, HeatReleaseState, factors_of
+from daq.methods.heat_release.tables import CORRECTIONS
 from daq.stations import CommandRefused, Past
 
 

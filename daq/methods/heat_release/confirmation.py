@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from daq.methods.heat_release.settings import CORRECTIONS, ConfirmationSettings, Standard
+from daq.methods.heat_release.tables import CORRECTIONS, ConfirmationSettings, Standard
 from daq.stations import Command, Signal, State, Ticks, Uncertain, split
 from drivers.quality import Bools, Flag
 

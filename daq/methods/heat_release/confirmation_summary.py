@@ -5,7 +5,8 @@ from typing import Any
 from daq.methods.heat_release import confirmation
 from daq.methods.heat_release.figures import add_figure
 from daq.methods.heat_release.run import RunRecord
-from daq.methods.heat_release.settings import ConfirmationSettings, HeatReleaseSettings
+from daq.methods.heat_release.settings import HeatReleaseSettings
+from daq.methods.heat_release.tables import ConfirmationSettings
 from daq.stations import Plot, Series, Summary, Table, Uncertain
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from daq.methods.burner import PURITY
 from daq.methods.flow.fluctuation import without_fluctuation
 from daq.methods.heat_release.baseline import Baseline, as_read
-from daq.methods.heat_release.settings import AIR, HeatReleaseSettings
+from daq.methods.heat_release.settings import HeatReleaseSettings
+from daq.methods.heat_release.tables import AIR
 from daq.physics import calorimetry
 from daq.physics.calorimetry import CO2_IN_AIR, O2_IN_AIR, Gas, Values
 from daq.physics.fuels import FUELS
@@ -20,8 +21,10 @@ from drivers.sensors import Response
 
 TERMS = ("fuel", "fuel expansion", "oxygen drift", "barometer", "oxygen baseline", "oxygen noise", "assumed humidity")
 # Common fuels lie within 5 % of 13.1 MJ/kg, and give one to two moles of products for one of oxygen: two rectangles.
-GENERIC_HEAT, GENERIC_HEAT_U = 13.1e6, 0.05 / math.sqrt(3)
-GENERIC_EXPANSION, GENERIC_EXPANSION_U = 1.105, O2_IN_AIR / math.sqrt(12)
+GENERIC_HEAT = 13.1e6
+GENERIC_HEAT_U = 0.05 / math.sqrt(3)
+GENERIC_EXPANSION = 1.105
+GENERIC_EXPANSION_U = O2_IN_AIR / math.sqrt(12)
 USUAL_WATER, USUAL_WATER_U = 0.0115, 0.006  # 50 % at 20 C; a test hall has 0.1 to 2.2 %
 RICHER = 0.005  # a depletion this far below zero shows that the baseline was not clean air
 DRIFT_TIME = 1800.0  # seconds to which `o2_drift` refers

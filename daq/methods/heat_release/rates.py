@@ -6,7 +6,8 @@ import numpy as np
 
 from daq.methods.heat_release import reasons
 from daq.methods.heat_release.baseline import LIT
-from daq.methods.heat_release.settings import BurnerLink, HeatReleaseSettings
+from daq.methods.heat_release.settings import HeatReleaseSettings
+from daq.methods.heat_release.tables import BurnerLink
 from daq.methods.heat_release.watch import Seen
 from daq.physics.fuels import FUELS
 from daq.stations import Input, Signal, Suspicion, Ticks, derived

@@ -6,7 +6,8 @@ import numpy as np
 
 from daq.methods.flow.fluctuation import without_fluctuation
 from daq.methods.heat_release.baseline import Baseline, as_read
-from daq.methods.heat_release.settings import HeatReleaseSettings, Smoke
+from daq.methods.heat_release.settings import HeatReleaseSettings
+from daq.methods.heat_release.tables import Smoke
 from daq.physics.air import ideal_density
 from daq.physics.calorimetry import extinction
 from daq.stations import Input, Output, Signal, Ticks, derived
