@@ -7,6 +7,8 @@ from daq.methods.pitot.settings import PitotSettings
 from daq.methods.pitot.state import PitotState
 from daq.stations import Check, Suspicion
 
+WATCHED = 0.9  # of a run's ticks must have a ratio, for its check to pass
+
 
 def too_cold(probes: list[ProbeModel], flows: Flows) -> list[Suspicion]:
     if flows.too_cold is None:
@@ -23,13 +25,14 @@ def of_ratio(settings: PitotSettings, state: PitotState) -> Check:
         text = "There is one probe, so one that plugs or leaks cannot be told from a change of the fan."
         return Check(name="probe_ratio", outcome="impossible", text=text)
     if state.run.alarmed:
-        text = "The probes' ratio left its healthy value."
+        text = "The probes' ratio left its healthy value, or one of them failed for a time."
         return Check(name="probe_ratio", outcome="failed", text=text)
     if not state.baselines.active(settings.ratio):
         text = "The probes' ratio has no baseline, so a probe that was faulty from the start is not seen."
         return Check(name="probe_ratio", outcome="not_made", text=text)
-    if not state.run.whole.samples.count:
-        text = "The two probes gave no ratio in this run."
+    watched = state.run.whole.samples.count / max(1, state.run.mass_flow.count)
+    if watched < WATCHED:
+        text = f"The two probes gave a ratio for only {100 * watched:.0f} % of the run."
         return Check(name="probe_ratio", outcome="not_made", text=text)
     return Check(name="probe_ratio", outcome="passed", text="The probes' ratio stayed at its baseline.")
 

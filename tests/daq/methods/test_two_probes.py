@@ -191,6 +191,13 @@ def test_the_suspect_is_not_fallen_back_on_when_the_sound_probe_fails():
     assert np.isnan(test.measure().series("exhaust.mass_flow")[-1])
 
 
+def test_a_ratio_that_a_dead_probe_left_unwatched_does_not_pass_its_check():
+    test = hood(NO_FIRE, 200)
+    assert test.measure().check("probe_ratio").outcome == "passed"
+    test.columns["dp_a"][test.time > 150] = np.nan
+    assert test.measure().check("probe_ratio").outcome == "not_made"
+
+
 def test_carry_on_can_be_switched_off():
     test = hood(NO_FIRE)
     test.columns["dp_b"] *= test.ramp(150, 3, 0.36)
