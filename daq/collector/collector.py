@@ -74,6 +74,8 @@ class Collector:
     def _subscribed(self, link: Link) -> None:
         if self._has_worked and not link.session_present:
             log.warning("The broker has lost our session, and with it whatever was queued for us.")
+        if not link.limits.qos:
+            log.warning("The broker has no QoS 1, so what comes while we or the database are away is lost.")
         log.info("Collecting %s from %s.", ", ".join(self._rigs) or "every rig", self._broker.url)
         self._has_worked = True
         self._trouble = ""

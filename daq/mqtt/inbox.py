@@ -76,7 +76,8 @@ class Inbox:
 
     def _hear(self, message: MQTTMessage) -> None:
         topic = message.topic.removeprefix(f"{self._root}/")
-        if topic in ("status", "health") and not message.retain:
+        may_be_new = self._link.version_5 or not message.retain  # with MQTT 5 even a new message keeps that flag
+        if topic in ("status", "health") and may_be_new:
             self.came_back = time.monotonic()
             self._misses = 0
             self._outbox.refusals.accepted(OWN)

@@ -23,7 +23,7 @@ from drivers.settings import Settings
 
 log = logging.getLogger(__name__)
 BUILT_IN: dict[str, type[Output]] = {"mqtt": Frames, "plain": Plain, "sparkplug": EdgeNode}
-TAKEN = (*BUILT_IN, "recording", "rig", "web", "pipeline", "clock")
+TAKEN = (*BUILT_IN, "recording", "rig")
 """Names of the service's own parts."""
 Supervisor = Callable[[Mapping[str, Job], Acquisition], AbstractAsyncContextManager[None]]
 

@@ -177,7 +177,9 @@ CREATE VIEW rejected AS SELECT topic, times, received, reason, payload FROM flue
 -- A name's course in each source that has it, a row to a step. A step without readings has a row of NULLs, and one
 -- with a missing reading has no mean, so that a plot shows gaps as gaps.
 CREATE FUNCTION trend(rig text, name text, start timestamptz, stop timestamptz, step interval)
-RETURNS TABLE ("time" timestamptz, source text, unit text, mean float8, "least" float8, "greatest" float8, flagged boolean)
+RETURNS TABLE (
+    "time" timestamptz, source text, unit text, mean float8, "least" float8, "greatest" float8, flagged boolean
+)
 LANGUAGE sql STABLE AS $$
     WITH steps AS (
         SELECT date_bin(step, time, 'epoch') AS time, source, coalesce(unit, '?') AS unit,
@@ -186,10 +188,13 @@ LANGUAGE sql STABLE AS $$
         FROM readings
         WHERE readings.rig = trend.rig AND readings.name = trend.name AND time >= start AND time <= stop
         GROUP BY 1, 2, 3
+    ), grid AS (
+        SELECT generate_series(date_bin(step, start, 'epoch'), stop, make_interval(secs => extract(epoch FROM step)))
+    ), empty_steps AS (
+        SELECT * FROM grid, (SELECT DISTINCT source, unit FROM steps) AS curves
+        EXCEPT SELECT time, source, unit FROM steps
     )
-    SELECT time, source, unit, mean, low, high, flagged
-    FROM generate_series(date_bin(step, start, 'epoch'), stop, make_interval(secs => extract(epoch FROM step)))
-        AS grid (time)
-    CROSS JOIN (SELECT DISTINCT source, unit FROM steps) AS curves
-    LEFT JOIN steps USING (time, source, unit)
+    SELECT * FROM steps
+    UNION ALL SELECT *, NULL, NULL, NULL, NULL FROM empty_steps
+    ORDER BY 1, 2
 $$;

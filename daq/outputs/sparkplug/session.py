@@ -61,13 +61,14 @@ class NodeSession:
         fixed = [Metric("bdSeq", DataType.INT64, self._bd_seq, now), Metric(REBIRTH, DataType.BOOLEAN, False, now)]
         self._say("NBIRTH", None, fixed + [Metric(name, *typed, now) for name, typed in self._node.items()])
         self._alive.clear()
+        before_any_frame = now - milliseconds(self._acquisition.readout.lag / SECOND)
         for source in self._sources:
             latest = self._acquisition.latest.get(source)
             if latest and not self._is_offline(source):
                 self._device_birth(source, latest.frame())
             else:
                 self._alive[source] = {}
-                self._say("DBIRTH", source, birth_metrics(self._sources[source], {}, now))
+                self._say("DBIRTH", source, birth_metrics(self._sources[source], {}, before_any_frame))
         self._deaths()
 
     def live(self, results: Results) -> None:

@@ -8,6 +8,7 @@ import pytest
 
 from daq.mqtt import publisher, refusals
 from daq.mqtt.backlog import Backlog
+from daq.mqtt.inbox import MISSES
 from daq.mqtt.limits import LARGEST_PACKET, SizeGuess
 from daq.recording import Recording, record
 from daq.rig import parse_rig
@@ -105,6 +106,18 @@ async def test_row_33_with_3_1_1_a_refusal_shows_in_our_own_status_not_coming_ba
         await until(lambda: not alarm(service))
 
 
+@pytest.mark.parametrize(("version_5", "read_back"), [("pass", True), ("refuse", False)])
+async def test_a_login_that_may_only_write_works_in_peace(tmp_path, mosquitto, version_5, read_back):
+    restrict(mosquitto, f"write {ROOT}/#")
+    async with (
+        Relay(mosquitto, version_5) as relay,
+        loses_no_frame(tmp_path, mosquitto, url=relay.url, username="duct", read_back=read_back) as (service, heard),
+    ):
+        await until(lambda: len(heard.get(f"{ROOT}/health", ())) > MISSES + 2)
+
+        assert health(service, "mqtt")["last_error"] is None
+
+
 @pytest.mark.parametrize(
     ("limit", "version_5"), [("max_packet_size", "pass"), ("max_packet_size", "refuse"), ("message_size_limit", "pass")]
 )
@@ -151,6 +164,7 @@ async def test_a_broker_without_retain_or_qos_1_gets_every_frame(tmp_path, mosqu
         await until(lambda: health(service, "mqtt")["published"] > 10)
         async with subscribed(mosquitto.url) as late:
             await until(lambda: f"{ROOT}/meta" in late and f"{ROOT}/alarms/flow.ratio" in late)
+            await until(lambda: len(late.get(f"{ROOT}/health", ())) > MISSES + 2)
 
         assert health(service, "mqtt")["last_error"] is None
 

@@ -98,25 +98,34 @@ class Host:
             assert held == frame["values"]["velocity_a"]
 
     def check_the_rules(self):
-        bd_seq, seq, born, starting = None, None, {}, []
+        bd_seq = seq = None
+        born = {}
+        starting = []
         for said in self.said():
             assert not said.retain
             if said.kind == "NDEATH":
                 assert (said.seq, said.qos) == (None, 1)
                 assert bd_seq is None or said.metrics["bdSeq"]["value"] == bd_seq
-                bd_seq, seq = None, None
+                bd_seq = seq = None
                 continue
             assert said.qos == 0
             if said.kind == "NBIRTH":
-                bd_seq, seq, born, starting = said.metrics["bdSeq"]["value"], -1, {}, list(SOURCES)
+                bd_seq = said.metrics["bdSeq"]["value"]
+                seq = -1
+                born = {}
+                starting = list(SOURCES)
                 assert said.metrics[REBIRTH]["value"] is False
             elif starting:
                 assert (said.kind, said.device) == ("DBIRTH", starting.pop(0))
             seq = (seq + 1) % 256
             assert said.seq == seq
             if said.kind.endswith("BIRTH"):
-                born[said.device] = said.metrics.keys()
-            assert said.metrics.keys() <= born[said.device]
+                born[said.device] = dict.fromkeys(said.metrics, 0)
+            assert said.metrics.keys() <= born[said.device].keys()
+            if not said.historical:
+                times = {name: metric["timestamp"] for name, metric in said.metrics.items()}
+                assert all(time >= born[said.device][name] for name, time in times.items())
+                born[said.device] |= times
             if said.kind == "DDEATH":
                 del born[said.device]
 
