@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 from amqtt.broker import Broker
@@ -16,6 +16,11 @@ DEFAULT_PORT = 1883
 
 
 class _Broker(Broker):  # type: ignore[misc]
+    async def stream_connected(self, reader: Any, writer: Any, listener_name: str) -> None:
+        with suppress(OSError):  # a client that was refused MQTT 5 may be gone before amqtt closes its socket
+            await super().stream_connected(reader, writer, listener_name)
+        writer.close()
+
     async def _publish_retained_messages_for_subscription(self, subscription: Any, session: Any) -> None:
         # amqtt 0.12.1 sends a new client the retained messages of filters that only others subscribed to.
         subscribers = (subscriber for subscriber, _ in self._subscriptions.get(subscription[0], ()))

@@ -40,7 +40,7 @@ class EdgeNode(Output):
         self._alarm = BrokerAlarm(acquisition, "sparkplug", context.broker_url, "Sparkplug hosts get no data.")
         self._backlog = Backlog(context.recorder.folder, rig, acquisition.readout.now, "sparkplug.json")
         self._host = PrimaryHost(settings.primary_host) if settings.primary_host else None
-        self._bd_seq_file = context.recorder.folder / "sparkplug.bdseq"
+        self._bd_seq_file = context.recorder.folder / "sparkplug-bdseq.txt"
         self._bd_seq = 0
         with suppress(OSError, ValueError):
             self._bd_seq = int(self._bd_seq_file.read_text()) % 256
@@ -81,20 +81,19 @@ class EdgeNode(Output):
         identifier = f"fluedaq-sparkplug-{self._address.group}-{self._address.node}"
         try:
             async with self._connector.connected(Session(identifier, will)) as link:
-                await self._count_connection(bd_seq)
+                self._bd_seq = (bd_seq + 1) % 256
                 await self._serve(link, bd_seq)
         except BrokerError as error:
             if error.failure is not Failure.UNREACHABLE:  # a CONNECT went out
-                await self._count_connection(bd_seq)
+                self._bd_seq = (bd_seq + 1) % 256
             raise
         finally:
             self._session = None
             self._backlog.distrust()
 
-    async def _count_connection(self, bd_seq: int) -> None:
-        self._bd_seq = (bd_seq + 1) % 256
-        with suppress(OSError):
-            await asyncio.to_thread(write_whole, self._bd_seq_file, str(self._bd_seq))
+    def _save_bd_seq(self) -> None:
+        with suppress(OSError):  # the recorder reports a failing disk
+            write_whole(self._bd_seq_file, str(self._bd_seq))
 
     async def _serve(self, link: Link, bd_seq: int) -> None:
         self._unfit = None
@@ -103,6 +102,7 @@ class EdgeNode(Output):
         link.resume()
         async with saying_goodbye(partial(self._leave, link, bd_seq)), asyncio.TaskGroup() as tasks:
             tasks.create_task(link.lost())
+            tasks.create_task(asyncio.to_thread(self._save_bd_seq))
             await self._subscribe(link)
             await self._wait_for_host()
             session = self._be_born(link, bd_seq)

@@ -27,7 +27,7 @@ from simulators import Simulation
 from tests.brokers import Relay, overheard, recorded, restart
 from tests.postgres import query
 from tests.recordings import duct, duct_service, health, pointed
-from tests.support import FLUEDAQ, until
+from tests.support import FLUEDAQ, fluedaq, until
 
 RIGS = ("north", "south", "west")
 SLOW = ('rate = "10 Hz"', 'rate = "4 Hz"')
@@ -185,7 +185,9 @@ async def test_the_database_shows_a_forged_seal(tmp_path, mosquitto, postgres, d
 
         await tell("true", 1)
         assert problems(true) == ""
-        assert true.run("last").hash in problems(forged)
+        verdict = await asyncio.to_thread(fluedaq, "verify", forged.folder, "--database", database)
+        assert verdict.returncode == 1
+        assert "FAILED" in verdict.stdout and true.run("last").hash in verdict.stdout
 
         await tell("forged", 2)
         assert "is not the one that the database received" in problems(forged)

@@ -191,6 +191,15 @@ async def test_every_kind_of_message_across_a_rebirth_and_a_reconnect(tmp_path, 
     host.check_it_has_every_velocity(tmp_path)
 
 
+async def test_a_restart_goes_on_with_the_next_bd_seq(tmp_path, mosquitto, translate):
+    async with Simulation(duct()) as simulation, hosting(mosquitto, translate) as host:
+        for births in (1, 2):
+            async with Service(rig_of(simulation, tmp_path, {"url": mosquitto.url}), simulation.clock):
+                await until(lambda n=births: len(host.said("NBIRTH")) == n and host.said()[-1].kind == "DDATA")
+
+    assert [said.metrics["bdSeq"]["value"] for said in host.said("NBIRTH")] == [0, 1]
+
+
 async def test_it_takes_no_command_but_rebirth(tmp_path, mosquitto, translate):
     async with Simulation(duct()) as simulation, hosting(mosquitto, translate) as host:
         await host.command(REBIRTH, retain=True)
