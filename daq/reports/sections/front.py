@@ -58,14 +58,14 @@ def _verdicts(found: Findings, station: str) -> Iterator[Block]:
     leading = found.summaries[station]
     assert leading.verdict
     yield Notice(parts.verdict(leading), numbers.typeset(leading.status), leading.verdict, large=True)
+    if leading.overall or leading.judges == "validity":
+        yield from _main_figures(found, station)
     judging = {name: own for name, own in found.summaries.items() if own.verdict}
     if len(judging) > 1:
         yield Paragraph(f"The result is governed by: {found.title(_governor(found, station))}.")
         others = {name: own for name, own in judging.items() if name != station}
         rows = [[found.title(name), parts.verdict(own), numbers.typeset(own.status)] for name, own in others.items()]
         yield grid("", ["Also judged", "Result", "Finding"], rows)
-    if leading.overall or leading.judges == "validity":
-        yield from _main_figures(found, station)
 
 
 def _governor(found: Findings, station: str) -> str:
