@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from itertools import groupby
 from typing import Any
 
@@ -73,6 +74,7 @@ def file_name(start: int, boot: str) -> str:
     return f"{_EPOCH + timedelta(microseconds=start):%Y%m%dT%H%M%S.%f}Z-{boot}.sqlite"
 
 
+@lru_cache(2**14)
 def parse_name(name: str) -> tuple[int, str] | None:
     """Start and boot, if this is the name of a recording's file."""
     if not (match := _NAME.fullmatch(name)):

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from daq.recording.database import is_unfinished
-from daq.recording.disk import Signature, digest, put_in_place, reason_of, signature
+from daq.recording.disk import Signature, digest, put_in_place, reason_of, remembered_digest, signature
 from daq.recording.listing import SET_BACK, every_segment
 from daq.recording.manifest import RunInfo, manifest_path, read_run
 from daq.recording.salvage import set_aside
@@ -181,8 +181,9 @@ class Mirror:
             self._copy(path, keep=not here.startswith(there))
 
     def _copy_as_sealed(self, path: Path, sealed: str | None) -> None:
-        if sealed and digest(path) != sealed:
-            if self._place_of(path).exists() and digest(self._place_of(path)) == sealed:
+        if sealed and remembered_digest(path) != sealed:
+            place = self._place_of(path)
+            if place.exists() and remembered_digest(place) == sealed:
                 return
             raise InputError(f"{path.name} has been changed since it was sealed")
         self._copy(path, keep=True)

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from daq.alarms import AlarmState
 from daq.pipeline import Event, FrameBlock
-from daq.recording.coverage import Hole, holes
+from daq.recording.coverage import holes
 from daq.recording.format import FOREVER, Boot
 from daq.recording.listing import every_segment, from_time, list_segments, read_set_back, run_ids
 from daq.recording.manifest import RunInfo, read_run
@@ -100,15 +100,14 @@ class Recording:
         reader = self._reader(first, last)
         earliest, latest, run_start = reader._extent()
         segments = reader.segments()
-        around = list(from_time(segments, first))
-        around = around[: 1 + sum(segment.start < last for segment in around)]
+        later = from_time(segments, first)
+        within = sum(segment.start < last for segment in later)
+        around = later[: within + 1]  # the next file shows where a hole at the range's end stops
         if around and around[0] is not segments[0]:
             earliest = None
         if around and around[-1] is not segments[-1]:
             latest = None
-        found: list[Hole] = []
-        with suppress(Expired):  # old data, whose files went just now
-            found = holes(around, earliest, latest)
+        found = holes(around, earliest, latest)
         return [hole.event(last, run_start) for hole in found if hole.stop >= first and hole.start <= last]
 
     def boots(self, start: int | None = None, stop: int | None = None) -> list[Boot]:

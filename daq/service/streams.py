@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
 from typing import TextIO
 
-BACKLOG = 1000  # pieces of text
+BACKLOG = 10_000  # pieces of text
 LAST_WAIT = 2.0  # seconds
 
 
