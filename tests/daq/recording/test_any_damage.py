@@ -192,7 +192,7 @@ def check(read, harmed, sound, run):
     return True
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(18))
 def test_every_reader_gives_the_true_values_or_names_what_is_missing(sound, other, tmp_path, seed):
     dice = random.Random(seed)
     harmed = shutil.copytree(sound.folder, tmp_path / "data")

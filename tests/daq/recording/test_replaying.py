@@ -78,7 +78,7 @@ def test_a_corrected_k_scales_the_flow(tmp_path):
 
     wrong = series(recording.frames(at(100), at(120)), "flow", "velocity_a")
     assert series(again.frames, "flow", "velocity_a") == pytest.approx(1.05 * wrong, rel=1e-12)
-    assert [event.kind for event in again.events] == ["replay", "start", "stop", "closed"]
+    assert [event.kind for event in again.events if not event.source] == ["replay", "start", "stop", "closed"]
     assert "flow had learned" in again.events[0].text
 
 
