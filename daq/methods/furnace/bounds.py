@@ -25,25 +25,27 @@ def temperatures(readings: Readings, curve: Floats, curve_at_loss: Floats, bridg
         return believed, believed
     low = believed.copy()
     high = believed.copy()
-    coldest = np.fmin.reduce(believed, axis=0)
-    hottest = np.fmax.reduce(believed, axis=0)
     bridged = readings.bridged(bridge)
+    coldest = np.fmin.reduce(np.where(bridged, readings.held, np.nan), axis=0)
+    hottest = np.fmax.reduce(np.where(bridged, readings.held, np.nan), axis=0)
+    unread = readings.believed.sum(axis=0) == 0
+    alone = bridged.sum(axis=0) == 0
     for loss, curve_then in zip(readings.losses, curve_at_loss, strict=True):
         anchor = loss.anchor
         ticks = loss.ticks
-        alone = np.isnan(hottest[ticks])
+        in_common_gap = unread[ticks] & bridged[loss.row, ticks]
         seconds = readings.elapsed[ticks] - anchor.time
         of_curve = curve[ticks] - curve_then
-        gained = np.where(alone | math.isnan(anchor.level), of_curve, readings.level[ticks] - anchor.level)
-        # It keeps its distance from its neighbours, either in kelvin or as a share of their rise.
-        guesses = [anchor.value + gained]
+        gained = np.where(in_common_gap | math.isnan(anchor.level), of_curve, readings.level[ticks] - anchor.level)
         if anchor.level - COLD >= BARELY_LIT:
-            guesses.append(anchor.value + gained * (anchor.value - COLD) / (anchor.level - COLD))
+            # It keeps its distance from its neighbours, either in kelvin or as a share of their rise.
+            share = (anchor.value - COLD) / (anchor.level - COLD)
+            guesses = [anchor.value + gained, anchor.value + share * gained]
         else:
-            guesses = [coldest[ticks], hottest[ticks], np.where(alone, curve[ticks], np.nan)]
+            guesses = [coldest[ticks], hottest[ticks], np.where(unread[ticks], curve[ticks], np.nan)]
         wander = WANDER * (np.abs(curve[ticks] - COLD) * np.minimum(1, seconds / WANDER_TIME) + np.abs(gained))
-        wander += np.where(alone, anchor.speed * seconds / 2, 0.0)
-        wander[alone & ~bridged[loss.row, ticks]] = math.inf
+        wander += np.where(in_common_gap, anchor.speed * seconds / 2, 0.0)
+        wander[alone[ticks]] = math.inf
         # A reading that has settled where a furnace could be may be right after all.
         claimed = readings.claimed[loss.row, ticks]
         level = readings.level[ticks]

@@ -30,9 +30,9 @@ def rises(readings: Readings, initial: float, settings: InsulationSettings, warn
     if not readings.losses:
         return Rises(believed, believed)
     found = Rises(believed.copy(), believed.copy())
-    unknown = _of_unknown_places(believed, settings)
     bridged = readings.bridged(settings.bridge)
-    alone = readings.believed.sum(axis=0) == 0
+    unknown = _of_unknown_places(np.where(bridged, readings.held - initial, np.nan), settings)
+    alone = bridged.sum(axis=0) == 0
     for loss in readings.losses:
         row = loss.row
         ticks = loss.ticks
@@ -48,7 +48,7 @@ def rises(readings: Readings, initial: float, settings: InsulationSettings, warn
         was_hot = loss.anchor.value - initial > warning
         high[(readings.elapsed[ticks] - loss.anchor.time > settings.bridge + 1) & was_hot] = np.inf
         high[np.isnan(readings.values[row, ticks]) & (claimed > warning)] = np.inf
-        high[lasting & alone[ticks]] = np.inf
+        high[alone[ticks]] = np.inf
         found.low[row, ticks] = np.nan_to_num(low)
         found.high[row, ticks] = high
     found.low[readings.excluded] = np.nan

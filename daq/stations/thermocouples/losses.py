@@ -43,8 +43,10 @@ class Loss:
 class Followed:
     level: Floats
     """For each tick: a mean of the believed thermocouples that does not jump when one of them is lost."""
+    held: Floats
+    """Each one's last believed reading."""
     known_at: Floats
-    """The time of each one's last believed reading: before the ticks, and then at each."""
+    """The time of that: before the ticks, and then at each."""
     losses: list[Loss]
 
 
@@ -88,7 +90,7 @@ class Losses(State):
                 losses.append(Loss(row, slice(first, after), anchor))
         self.anchors = {loss.row: loss.anchor for loss in losses if loss.ticks.stop == len(elapsed)}
         self.levels.thin(float(elapsed[-1]))
-        return Followed(level, known_at, losses)
+        return Followed(level, held[:, 1:], known_at, losses)
 
     def _level(self, moves: Floats, held: Floats, believed: Bools) -> Floats:
         if math.isnan(self.level):

@@ -48,8 +48,10 @@ class Readings(Measured):
     claimed: Floats
     """What a doubted reading says, should the doubt be wrong; NaN where it says nothing."""
     level: Floats
+    held: Floats
+    """Each one's last believed reading."""
     known_at: Floats
-    """The time of each one's last believed reading."""
+    """The time of that."""
     known_before: Floats
     """The same, as it was at the tick before."""
     lost_at: Floats
@@ -185,6 +187,7 @@ class Thermocouples(State):
             excluded=excluded,
             claimed=self._claimed(measured, np.where(doubted, faults.numbers, 0)),
             level=followed.level,
+            held=followed.held,
             known_at=known_at,
             known_before=followed.known_at[:, :-1],
             lost_at=np.where(doubted, np.minimum(faults.since, known_at), known_at),

@@ -65,6 +65,13 @@ def test_a_leaking_tube_is_undetermined_before_the_true_leakage_fails():
     assert 700 < stretches(summary)[0][0] < 900
 
 
+def test_a_tube_that_loses_a_share_hides_more_as_the_leakage_grows():
+    def true(t):
+        return dp_of(np.interp(t, [0, 600, 1200], [60, 60, 210]))
+
+    assert judged(lambda t: true(t) * np.where(t > 600, 0.6, 1)).finish()["verdict"] == "undetermined"
+
+
 def test_a_tube_that_is_put_back_ends_the_doubt():
     summary = judged(lambda t: dp_of(100) * ((t <= 600) | (t > 700))).finish()
     assert stretches(summary) == [(600, pytest.approx(700, abs=20), ["doubted"])]

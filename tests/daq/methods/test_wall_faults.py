@@ -166,6 +166,37 @@ def test_a_short_gap_at_the_very_start_decides_nothing():
     assert outcome(wall(**dict.fromkeys([*FACES, "joint"], late)).hold(3720).finish()) == ("pass", 62)
 
 
+@pytest.mark.parametrize("lost_at", [0, 6])
+def test_a_short_gap_decides_nothing_beside_a_thermocouple_that_is_long_dead(lost_at):
+    test = wall(face_1=after(2 * lost_at, face(100), math.nan))
+    assert test.hold(1500).restart(down=20).hold(2200).finish()["verdict"] == "pass"
+    test = furnace(f1=lambda t: np.where(t > 60 * lost_at, math.nan, iso(t)))
+    assert test.hold(1500).restart(down=20).hold(300).finish()["verdict"] == "pass"
+
+
+def test_a_falling_thermocouple_does_not_lower_its_own_bound():
+    summary = wall(160, joint=after(30, face(230), 25.0)).hold(3720).finish()
+    assert summary["data"]["max_rise"]["undetermined"][0]["start"] < JOINT_FAILS
+
+
+def test_a_floating_thermocouple_that_settles_over_the_limit_may_be_right():
+    joint = after(30, face(100), lambda t: np.where(t < START + 1805, math.nan, 250.0))
+    assert wall(joint=joint).hold(3720).finish()["verdict"] == "undetermined"
+
+
+def test_a_further_doubt_sounds_the_alarm_again():
+    test = wall(face_1=falling_off(20, face(100)), joint=falling_off(30, face(100))).hold(2000)
+    assert [round((second - START) / 60) for second in test.raised("doubt")] == [20, 30]
+
+
+def test_a_short_failure_outlasts_an_exclusion_that_is_judged_from_a_thinned_record(monkeypatch):
+    monkeypatch.setattr("daq.stations.thermocouples.readings.TRACED_VALUES", 1000)
+    test = wall(joint=lambda t: face(130)(t) + 90 * (np.abs(t - START - 3016) <= 3)).hold(3720)
+    summary = test.command("exclude", channel="face_1", since="10 min").finish()
+    assert summary["data"]["max_rise"]["failed_at"] == pytest.approx(3012, abs=0.01)
+    assert any("from a reading every 16 s" in note for note in summary["notes"])
+
+
 def test_a_rule_can_be_switched_off():
     summary = wall(settings="doubt.fall = false", joint=falling_off(30, face(100))).hold(3720).finish()
     assert doubted(summary) == []
@@ -277,6 +308,11 @@ def test_a_furnace_that_loses_its_cold_half_cannot_pass():
 def test_a_furnace_thermocouple_that_falls_is_left_out_unless_it_may_be_right(reads, verdict):
     summary = furnace().hold(1200).hold(1200, f1=reads).finish()
     assert (summary["verdict"], [each[0] for each in doubted(summary)]) == (verdict, ["f1"])
+
+
+def test_a_furnace_thermocouple_that_leaves_its_tolerance_as_it_comes_off_fails_nothing():
+    summary = furnace(f1=lambda t: iso(np.minimum(t, 1200)) - 85 - np.maximum(t - 1200, 0)).hold(1500).finish()
+    assert (summary["data"]["sensor"]["verdict"], doubted(summary)) == ("undetermined", [("f1", "fall", 20)])
 
 
 def test_a_furnace_that_falls_as_a_whole_has_failed():
