@@ -48,6 +48,10 @@ class Steps(State):
     last_at: float = -math.inf
     tube_off_at: float | None = None
 
+    @property
+    def doubted(self) -> bool:
+        return bool(self.drop) or self.tube_off_at is not None
+
     def follow(self, window: Window) -> None:
         if window.rules.target is None:
             return

@@ -147,9 +147,10 @@ class Trial(State):
     def _count(self, interval: Interval, window: Window) -> None:
         if interval.doubts or not self.fresh:
             return
-        self.leakage.add([interval.leakage])
-        self.u.add([interval.u])
-        self.pressure.add([interval.pressure])
+        if not self.steps.doubted or self.trusted_from <= interval.end:
+            self.leakage.add([interval.leakage])
+            self.u.add([interval.u])
+            self.pressure.add([interval.pressure])
         rough = int(np.bitwise_or.reduce(window.ticks.rough[window.first :]))
         seconds = interval.end - interval.start
         if rough & ROUGH & ~Flag.LOW_FLOW.value:

@@ -97,6 +97,7 @@ def test_a_step_of_just_the_test_pressure_is_a_tubes_unless_it_is_trusted(at):
     summary = stepped().finish()
     assert (summary["verdict"], doubted(summary)) == ("undetermined", [("tube_off", at)])
     assert results(summary, "highest")["S"] == pytest.approx(170, abs=2)
+    assert summary["data"]["mean_leakage"] == pytest.approx(170, abs=2)
     for failed in (stepped().command("trust", channel="m.mass_flow", since="9 min").finish(), stepped(270).finish()):
         assert results(failed, "failed_at")["S"] == pytest.approx(at, abs=0.01)
 
