@@ -1,4 +1,4 @@
-"""Modbus TCP to MQTT beside modpoll, Node-RED and a bare loop: each process's CPU per value delivered."""
+"""Modbus TCP to MQTT beside 0.1.0, modpoll, Node-RED and a bare loop: each process's CPU per value delivered."""
 
 import json
 import sys
@@ -10,6 +10,13 @@ from daq.rig.network import free_port
 
 WARM_UP, WINDOW = 3, 15
 JOBS = [("64 registers at 10 Hz", 64, 10), ("1,000 registers at 10 Hz", 1000, 10), ("1,000 flat out", 1000, None)]
+CONTENDERS = [
+    contenders.fluedaq,
+    contenders.release_0_1_0,
+    contenders.modpoll,
+    contenders.node_red,
+    contenders.bare_loop,
+]
 TOPICS = ["fluedaq/+/devices/#", "modpoll/#", "node-red", "bare"]
 
 
@@ -48,9 +55,9 @@ def measure(contender, count, rate):
 def run():
     for title, count, rate in JOBS:
         print(title)
-        for contender in (contenders.fluedaq, contenders.modpoll, contenders.node_red, contenders.bare_loop):
+        for contender in CONTENDERS:
             figures = measure(contender, count, rate)
             line = (
                 "{:9,.0f} values/s {:6.1f} CPU s per million {:4.0f} MiB".format(*figures) if figures else "needs Node"
             )
-            print(f"  {contender.__name__:10}{line}", flush=True)
+            print(f"  {contender.__name__:14}{line}", flush=True)

@@ -1,12 +1,13 @@
-"""Seven days on a fast clock, then 20 real minutes, with faults, outages, rotation, expiry and steps of the clock."""
+"""Seven days on a fast clock, then 20 real minutes, with faults, outages, reloads, the mirror and every output."""
 
 import asyncio
 import json
+import math
 import random
 import statistics
 import sys
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from itertools import pairwise
 from pathlib import Path
 
@@ -14,12 +15,13 @@ import paho.mqtt.client as mqtt
 import psutil
 import tomlkit
 
-from benchmarks.parts.processes import broker, scratch, started
+from benchmarks.parts.processes import MIB, broker, scratch, started, wait_for
 from daq.recording import Recording
 from daq.rig import parse_rig
 from drivers.clock import Clock
 from simulators import Simulation
-from tests.support import example_rig
+from tests.postgres import cluster, query
+from tests.support import FLUEDAQ, example_rig
 
 FAULTS = [("io", "mute"), ("io", "unplugged"), ("io", "late"), ("barometer", "power_cycle"), ("barometer", "garbled")]
 FAULTS += [("barometer", "unplugged"), ("t_a1", "open"), ("dp_a", "nan"), ("exhaust.b", "plugged")]
@@ -40,6 +42,7 @@ class Subscriber:
 
     def __init__(self, port):
         self.seen, self.backfilled = defaultdict(dict), 0
+        self.sparkplug = Counter()
         self.client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, "soak", clean_session=False)
         self.client.on_message = self._note
         self.client.reconnect_delay_set(1, 1)
@@ -47,11 +50,15 @@ class Subscriber:
         self.client.subscribe(
             [(f"fluedaq/+/{way}{kind}/+", 1) for way in ("", "backfill/") for kind in ("stations", "devices")]
         )
+        self.client.subscribe("spBv1.0/#")
         self.client.loop_start()
 
     def _note(self, client, data, message):
+        if message.topic.startswith("spBv1.0/"):
+            self.sparkplug[message.topic.split("/")[2]] += 1
+            return
         frame = json.loads(message.payload)
-        self.seen[frame["source"]][frame["seq"]] = frame["time"]
+        self.seen[frame["source"]][frame["boot"], frame["seq"]] = frame["time"]
         self.backfilled += "/backfill/" in message.topic
 
 
@@ -78,27 +85,35 @@ async def trouble(plant, mosquitto, settings, seconds):
 
 
 async def soak(seconds, speed, slower):
-    with scratch() as folder, broker(folder) as mosquitto:
+    with scratch() as folder, broker(folder) as mosquitto, cluster() as postgres:
         settings = [
             "allow_anonymous true",
             "persistence true",
             f"persistence_location {folder}/",
             "max_queued_messages 0",
+            "max_inflight_messages 10000",
         ]
         mosquitto.kill()
         mosquitto.start(*settings)
         subscriber = Subscriber(mosquitto.port)
         recording = {"rotate_after": f"{10 * speed} s", "keep_for": f"{90 * speed} s", "lead_in": "1 min"}
+        recording["mirror"] = "mirror"
+        collect = [*FLUEDAQ, "collect", "--broker", mosquitto.url, "--database", postgres.url()]
         async with Simulation(hood(slower), clock=Clock(speed)) as simulation:
             network = {"mqtt": {"url": mosquitto.url, "backfill_rate": "2 kHz"}, "web": {"listen": "127.0.0.1:0"}}
-            (folder / "rig.toml").write_text(simulation.rig_text(recording=recording, **network), "utf-8")
-            with started(
-                [sys.executable, Path(__file__).parent / "parts" / "soaked_service.py", "rig.toml", speed], folder
-            ):
-                faults = await trouble(simulation.plant, mosquitto, settings, seconds / speed - SETTLE)
-                await asyncio.sleep(2)
+            text = simulation.rig_text(recording=recording, sparkplug={"group": "lab"}, **network)
+            (folder / "rig.toml").write_text(text, "utf-8")
+            service = [sys.executable, Path(__file__).parent / "parts" / "soaked_service.py", "rig.toml", speed]
+            with started(collect, folder, "collector") as collector:
+                wait_for(lambda: "Collecting" in (folder / "collector").read_text("utf-8"), folder)
+                with started(service, folder):
+                    faults = await trouble(simulation.plant, mosquitto, settings, seconds / speed - SETTLE)
+                    await asyncio.sleep(2)
+                await asyncio.sleep(10)
+                print(f"  The collector ends with {collector.memory_info().rss / MIB:.0f} MiB")
         subscriber.client.loop_stop()
         report(folder, subscriber, faults)
+        report_copies(folder, subscriber, postgres)
 
 
 def report(folder, subscriber, faults):
@@ -107,16 +122,19 @@ def report(folder, subscriber, faults):
         [line for line in lines if "signs" in line],
         [line for line in lines if line.get("level") == "error"],
     )
-    made, seen = samples[-3]["seq"], subscriber.seen
-    lost = sum(seq not in seen[source] for source, count in made.items() for seq in range(count))
-    times = [moment for _, moment in sorted(seen["exhaust"].items())]
-    steps = {round(later - earlier, 4) for earlier, later in pairwise(times)}
+    boots = {sample["boot"]: sample["seq"] for sample in samples[:-2]}
+    made = [(source, boot, seq) for boot, counts in boots.items() for source in counts for seq in range(counts[source])]
+    lost = sum((boot, seq) not in subscriber.seen[source] for source, boot, seq in made)
+    ticks = sorted(subscriber.seen["exhaust"].items())
+    steps = {round(b - a, 4) for ((boot, _), a), ((other, _), b) in pairwise(ticks) if boot == other}
+    times = sorted(moment for _, moment in ticks)
     recording = Recording(folder / "data")
     runs = [run for run in recording.runs() if run.stop]
     damaged = sum(bool(recording.verify(run.id)) for run in runs)
     kept = sum(len(block) for block in recording.frames(sources=["exhaust"]))
-    print(f"  {(times[-1] - times[0]) / 3600:.2f} h, {faults} faults, {len(errors)} errors in the log")
-    print(f"  {sum(made.values()):,} frames, {subscriber.backfilled:,} backfilled, {lost} lost; tick steps {steps} s")
+    hours = (times[-1] - times[0]) / 3600
+    print(f"  {hours:.2f} h, {faults} faults, {len(boots) - 1} reloads, {len(errors)} errors in the log")
+    print(f"  {len(made):,} frames, {subscriber.backfilled:,} backfilled, {lost} lost; tick steps {steps} s")
     print(f"  {len(runs)} runs, {damaged} damaged; expiry kept {kept / len(times):.0%} of the frames")
     quarter = len(samples) // 4
     for name in samples[0]["signs"]:
@@ -124,6 +142,16 @@ def report(folder, subscriber, faults):
         print(f"  {name}, median of each quarter: " + ", ".join(f"{median:.5g}" for median in medians))
     for message in {error["message"] for error in errors}:
         print(f"  In the log: {message}")
+
+
+def report_copies(folder, subscriber, postgres):
+    sealed = [run.id for run in Recording(folder / "data").runs() if run.hash]
+    mirror = Recording(folder / "mirror")
+    print(f"  {sum(not mirror.verify(id) for id in sealed)} of {len(sealed)} sealed runs verify in the mirror")
+    seconds = {math.ceil(moment - 1e-6) for moment in subscriber.seen["exhaust"].values()}
+    rows = "SELECT count(*) FROM readings WHERE source = 'exhaust' AND name = 'mass_flow'"
+    print(f"  The database has {query(postgres.url(), rows)[0][0]:,} of the flow's {len(seconds):,} seconds")
+    print(f"  Sparkplug: {dict(subscriber.sparkplug)}")
 
 
 def run():

@@ -1,16 +1,14 @@
 """How each program is told to poll `count` registers at `rate` (None: flat out). Each returns its command."""
 
 import json
-import os
 import shutil
 import subprocess
 import sys
 import venv
 from pathlib import Path
 
-from tests.support import FLUEDAQ, ROOT
-
-PEERS = Path(os.environ.get("FLUEDAQ_PEERS") or ROOT / ".peers")  # each is installed here once
+from benchmarks.parts.release import PEERS, SCRIPTS, first_release
+from tests.support import FLUEDAQ
 
 
 def fluedaq(folder, modbus, mqtt, count, rate):
@@ -29,12 +27,16 @@ def fluedaq(folder, modbus, mqtt, count, rate):
     return [*FLUEDAQ, "run", "rig.toml"]
 
 
+def release_0_1_0(folder, modbus, mqtt, count, rate):
+    return [*first_release(), *fluedaq(folder, modbus, mqtt, count, rate)[len(FLUEDAQ) :]]
+
+
 def bare_loop(folder, modbus, mqtt, count, rate):
     return [sys.executable, Path(__file__).with_name("bare_loop.py"), modbus, mqtt, count, 1 / rate if rate else 0]
 
 
 def modpoll(folder, modbus, mqtt, count, rate):
-    scripts = PEERS / "modpoll" / ("Scripts" if os.name == "nt" else "bin")
+    scripts = PEERS / "modpoll" / SCRIPTS
     if not any(scripts.glob("modpoll*")):
         venv.create(scripts.parent, with_pip=True)
         subprocess.run(

@@ -4,10 +4,12 @@ Its wall clock is stepped by an hour, forwards and backwards, by replacing the f
 """
 
 import asyncio
+import ctypes
 import json
 import sys
 import threading
 import time
+from pathlib import Path
 
 import psutil
 
@@ -16,10 +18,25 @@ from daq.service import Service, run_until_signal
 from daq.service.logs import service_log
 from drivers.clock import Clock
 
+RELOAD_EVERY = 45  # seconds, so that some reloads fall in a run
 STEPS = [3600, -3600, 0]
 step, true_time = 0, time.time_ns
 time.time_ns = lambda: true_time() + step * 10**9
 time.time = lambda: time.time_ns() / 1e9
+
+
+class Mallinfo(ctypes.Structure):
+    _fields_ = [("counts", ctypes.c_size_t * 10)]
+
+
+def malloc_in_use():
+    """Bytes, by glibc's own count; NaN elsewhere. Resident memory also holds what was freed and not given back."""
+    ask = getattr(ctypes.CDLL(None), "mallinfo2", None) if sys.platform == "linux" else None
+    if not ask:
+        return float("nan")
+    ask.restype = Mallinfo
+    counts = ask().counts
+    return counts[4] + counts[7]  # mapped, and in the heaps
 
 
 async def main(stop):
@@ -33,14 +50,19 @@ async def main(stop):
             step = STEPS[seconds // 17 % 3]
             if seconds % 100 in (20, 30):
                 acquisition.command({"command": "stop" if acquisition.pipeline.run else "start"})
+            if seconds % RELOAD_EVERY == 0:
+                with Path(sys.argv[1]).open("a") as rig:
+                    rig.write(f"# Edited after {seconds} s\n")
+                acquisition.command({"command": "reload"})
             signs = {
                 "MiB": me.memory_info().rss / 2**20,
+                "MiB that malloc has handed out": malloc_in_use() / 2**20,
                 "thousands of Python allocations": sys.getallocatedblocks() / 1000,
                 "descriptors": me.num_fds() if hasattr(me, "num_fds") else me.num_handles(),
                 "tasks": len(asyncio.all_tasks()),
                 "threads": threading.active_count(),
             }
-            line = json.dumps({"signs": signs, "seq": acquisition.pipeline.seq})
+            line = json.dumps({"signs": signs, "boot": acquisition.pipeline.boot, "seq": acquisition.pipeline.seq})
             print(line + "\n", end="", flush=True)  # in one write, since the log goes to the same file
 
 
