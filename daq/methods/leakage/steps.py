@@ -13,7 +13,8 @@ DROP = Reason("step", "has dropped in one step at a steady test pressure", "Chec
 TUBE_OFF = Reason("tube_off", "has stepped up by just the test pressure", "Check whether a tube is off the meter.")
 SMOOTHING = 5.0  # s
 TRANSIT = 10.0  # s; a seal takes a minute to swell
-COLLAPSE = 35.0  # s
+COLLAPSE = 30.0  # s
+COLLAPSED = 0.1  # of the leakage before
 STEADY = 15.0  # s before and after
 STEADY_WITHIN = 0.25  # of the step
 NOISE_FROM = 60.0  # s before
@@ -29,7 +30,6 @@ class _Step:
     at: float
     before: float
     after: float
-    resolved: bool
 
 
 class Drop(State):
@@ -94,13 +94,13 @@ class Steps(State):
         rules = window.rules
         before_rise = self.before_rise
         self.before_rise = None
-        if before_rise is not None and step.after >= BACK * before_rise and step.resolved:
+        if before_rise is not None and step.after >= BACK * before_rise:
             return
         if step.at <= rules.start + TOUCHING and step.before > max(rules.limits.values()):
             return  # an open damper has closed
         drop = self.drop = self.drop or Drop(at=step.at, before=step.before, lost=0.0, factor=1.0)
         drop.lost += step.before - step.after
-        if step.resolved and step.after > NEXT_TO_NOTHING * step.before:
+        if step.after > NEXT_TO_NOTHING * step.before:
             drop.factor *= step.before / step.after
         else:
             drop.factor = math.inf
@@ -149,15 +149,15 @@ def _find_collapse(window: Window, usable: Ints) -> _Step | None:
         return None
     means = sliding_mean(window.ticks.leakage[usable], len(last))
     top = float(means.max())
-    if top < NEXT_TO_NOTHING * min(rules.limits.values()):
+    if top < NEXT_TO_NOTHING * min(rules.limits.values()) or means[-1] > COLLAPSED * top:
         return None
     began = int(np.flatnonzero(means >= BACK * top)[-1])
-    ended = began + int(_unresolved(window)[usable[began:]].argmax())
+    ended = began + int((means[began:] <= COLLAPSED * top).argmax())
     # Once its beginning has left the window, a seal's slow fall would look short too.
     if (ended - began) * rules.period > COLLAPSE or began < rules.ticks(STEADY):
         return None
     at = window.ticks.elapsed[usable[np.flatnonzero(window.ticks.leakage[usable] >= BACK * top)[-1]]]
-    return _Step(float(at), top, float(means[-1]), resolved=False)
+    return _Step(float(at), top, float(means[-1]))
 
 
 def _find_step(window: Window, usable: Ints, last_at: float) -> _Step | None:
@@ -192,9 +192,9 @@ def _find_step(window: Window, usable: Ints, last_at: float) -> _Step | None:
         if beyond_trend <= max((rules.doubt.step + by_fan) * before[-1], NOISES * noise):
             continue
         at = float(ticks.elapsed[usable[start + np.abs(np.diff(values[start:end])).argmax()]])
-        resolved = not _unresolved(window)[usable[end - steady : end]].any()
-        if at > last_at + TRANSIT + STEADY and not (window.slow and resolved):
-            return _Step(at, float(before.mean()), float(after[len(after) // 2 :].mean()), resolved)
+        collapsed = after[-1] <= COLLAPSED * before[-1] and _unresolved(window)[usable[end - 1]]
+        if at > last_at + TRANSIT + STEADY and (collapsed or not window.slow):
+            return _Step(at, float(before.mean()), float(after[len(after) // 2 :].mean()))
     return None
 
 

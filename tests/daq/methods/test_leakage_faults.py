@@ -162,6 +162,11 @@ def test_what_a_specimen_can_do_is_not_doubted(leakage):
     assert (summary["verdict"], doubted(summary)) == ("pass", [])
 
 
+def test_a_leakage_that_eases_below_what_the_meter_resolves_is_not_doubted():
+    summary = judged(lambda t: dp_of(np.interp(t, [300, 900], [70, 50])), top=10_000).finish()
+    assert (summary["verdict"], doubted(summary)) == ("pass", [])
+
+
 def test_a_drop_that_follows_the_fan_is_not_doubted():
     test = exact.burning(q=150).hold(100, p=-313, q=156).hold(100, p=-287, q=144)
     assert doubted(test.finish()) == []
