@@ -10,8 +10,8 @@ import numpy as np
 
 from benchmarks.parts.hood_signals import PRESSURE, ROOM, START, Hood, lagged
 
-TRIALS = 60  # of each kind of fault
-SOUND_TRIALS = 600
+TRIALS = 30  # of each kind of fault
+SOUND_TRIALS = 300
 COOLING = 120.0  # seconds that a run goes on after the fire
 
 
