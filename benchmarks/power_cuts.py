@@ -133,8 +133,10 @@ async def _restart(simulation: Simulation, broker: str, folder: Path) -> dict[st
             acquisition.command({"command": "stop"})
             await _until(lambda: any(run.hash for run in readable_runs(folder)))
         await asyncio.sleep(COMMIT_EVERY + 0.1)
-        alarm = acquisition.state()["alarms"].get("service.data-lost", {})
-    return {"started": True, "carried the run on": carried_on, "raised the alarm": alarm.get("active", False)}
+        alarms = acquisition.state()["alarms"]
+    # The second is the alarm for a manifest that cannot be read.
+    raised = any(alarms.get(name, {}).get("active") for name in ("service.data-lost", "service.recording"))
+    return {"started": True, "carried the run on": carried_on, "raised an alarm": raised}
 
 
 def _read_back(folder: Path, start: int, failed_at: int) -> tuple[dict[int, float], list[range]]:

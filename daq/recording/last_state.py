@@ -37,6 +37,8 @@ class LastState:
     crashed: bool = False
     """Whether the last service ended without closing its file."""
     damaged: bool = False
+    lost_from: int | None = None
+    """The start of the earliest file of which nothing is left."""
     findings: list[Event] = field(default_factory=list)
     """For the journal. They get their time once the new pipeline has one."""
 
@@ -93,7 +95,10 @@ def _repaired(segment: Segment, found: LastState) -> Segment | None:
             raise
     found.damaged = True
     found.tell("damage", salvage(segment), raises=DATA_LOST, file=segment.name)
-    return replace(segment) if segment.path.exists() else None
+    if segment.path.exists():
+        return replace(segment)  # which forgets the head that it has read
+    found.lost_from = segment.start
+    return None
 
 
 def _is_open_in(run: RunInfo, rig: Rig) -> bool:

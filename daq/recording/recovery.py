@@ -6,6 +6,7 @@ from pathlib import Path
 from daq.pipeline import Event, Pipeline, checkpoint
 from daq.recording import dating
 from daq.recording.checkpoints import redated
+from daq.recording.coverage import Hole
 from daq.recording.dating import Step
 from daq.recording.format import in_words
 from daq.recording.last_state import LastState, last_state, unsealed_runs
@@ -34,6 +35,8 @@ def recover(folder: Path, rig: Rig, clock: Clock, boot: str) -> tuple[Pipeline, 
     if last.checkpoint:
         checkpoint.restore(pipeline, last.checkpoint)
         _resume(pipeline, now, last, step)
+    elif last.lost_from is not None and last.lost_from < now:
+        pipeline.tell(Hole(last.lost_from, now - 1).event())
     pipeline.operator.taken = dating.ids_ahead(folder, now)
     if step:
         _tell_of_step(folder, step, now, last)

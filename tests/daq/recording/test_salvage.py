@@ -49,6 +49,15 @@ def test_a_file_without_its_end_keeps_its_beginning_and_never_gives_zeros(tmp_pa
     assert [event.kind for event in again.events] == ["start", "gap", "damage", "stop", "closed"]
 
 
+def test_a_lost_file_is_a_gap_even_if_it_was_all_there_was(tmp_path):
+    recording = record(duct(), tmp_path, samples(0, 5), start=START)
+    recording.segments()[0].path.write_bytes(b"")
+
+    record(duct(), tmp_path, samples(20, 21), start=at(20))
+
+    assert gaps_in(recording.events()) == [pytest.approx((START / SECOND, at(20) / SECOND), rel=0, abs=1e-5)]
+
+
 def test_a_run_whose_start_was_lost_with_the_log_goes_on_from_its_manifest(tmp_path):
     recording = record(duct(), tmp_path / "early", samples(0, 5), start=START, stop=at(5))
     later = shutil.copytree(recording.folder, tmp_path / "later")
