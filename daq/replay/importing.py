@@ -49,7 +49,7 @@ class _Import(Listener):
         timing = {name: source.timing for name, source in replay.pipeline.sources.items()}
         self._pipeline = Pipeline(replay.pipeline.rig, replay.first + shift, secrets.token_hex(6), timing)
         self._replay = replay
-        self._labels = labels
+        self._labels = {name: label for name, label in labels.items() if label}  # a blank must not hide the rig's own
         self._shift = shift
         self._batch = Batch()
         self._closing: Event | None = None

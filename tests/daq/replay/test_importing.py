@@ -55,3 +55,15 @@ def test_a_date_is_never_made_up_and_a_run_never_replaced(folder):
     assert "has no dates: give --date" in imported(folder).stderr
     assert imported(folder, "--date", "2026-03-31").returncode == 0
     assert "already" in imported(folder, "--date", "2026-03-31").stderr
+
+
+@pytest.mark.parametrize(("typed", "kept"), [((), "Oak, 12 mm"), (("--specimen", "Panel 3"), "Panel 3")])
+def test_the_header_names_the_specimen_unless_the_command_does(folder, typed, kept):
+    (folder / "rig.toml").write_text(RIG + 'replay.header."replay.specimen" = { key = "Sample" }\n')
+    log = folder / "log.csv"
+    log.write_text('Sample,"Oak, 12 mm"\n\n' + log.read_text())
+
+    done = imported(folder, "--date", "2026-03-31", *typed)
+
+    assert done.returncode == 0, done.stderr
+    assert daq.open_run(folder / "archive").about["specimen"] == kept
