@@ -7,8 +7,7 @@ from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 
 from daq.importers.implied_units import Implied, implied_unit, suffixes
-from daq.importers.spellings import known_unit as known_unit
-from daq.importers.spellings import same_unit as same_unit
+from daq.importers.spellings import known_unit
 from drivers.errors import InputError
 
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
