@@ -8,13 +8,14 @@ from typing import Any
 
 from daq.archive.corrections import Corrections
 from daq.archive.feeding import Given, feed, gather, recorded_commands
-from daq.archive.writing import RunWriter, boot_of
+from daq.archive.writing import RunWriter
 from daq.pipeline import Event, Pipeline, checkpoint
 from daq.pipeline.operator import ORIGIN
 from daq.recording import Boot, Recording, RunInfo
 from daq.recording.batch import Batch
 from daq.recording.listing import from_time
 from daq.recording.playing import own_rig, restored
+from daq.recording.recorder import boot_of
 from daq.recording.segment import Segment
 from daq.rig import parse_rig
 from drivers.clock import SECOND

@@ -5,21 +5,12 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from daq import __version__
-from daq.pipeline import Pipeline
-from daq.pipeline.meta import describe
 from daq.recording import Boot, RunInfo
 from daq.recording.batch import Batch, append, create_file, finish_file, open_file
 from daq.recording.format import Head, file_name
 from daq.recording.listing import list_segments
 from daq.recording.manifest import write_run
 from daq.recording.seal import sealed
-
-
-def boot_of(pipeline: Pipeline, start: int) -> Boot:
-    rig = pipeline.rig
-    channels = {device: {c.name: c.raw_unit.name for c in found} for device, found in rig.sources.items()}
-    return Boot(pipeline.boot, start, rig.text, __version__, describe(pipeline), channels)
 
 
 class RunWriter:

@@ -11,12 +11,13 @@ from typing import Any
 from daq import __version__
 from daq.acquisition import Listener
 from daq.archive.feeding import gather
-from daq.archive.writing import RunWriter, boot_of
+from daq.archive.writing import RunWriter
 from daq.pipeline import Event, Pipeline, checkpoint
 from daq.pipeline.operator import ORIGIN
 from daq.recording import RunInfo
 from daq.recording.batch import Batch
 from daq.recording.manifest import manifest_path
+from daq.recording.recorder import boot_of
 from daq.recording.seal import run_in
 from daq.replay.file import FileReplay
 from drivers.base import RawBlock
