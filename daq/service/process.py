@@ -22,6 +22,6 @@ def run_until_signal(main: Callable[[asyncio.Event], Coroutine[Any, Any, None]])
             for number, handler in zip(SIGNALS, before, strict=True):
                 signal.signal(number, handler)
 
-    # aiomqtt needs the selector loop, which is not Windows' default.
+    # The MQTT link watches its socket with add_reader, which Windows' default loop lacks.
     with unblocking_output(), asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         runner.run(guarded())
