@@ -23,6 +23,7 @@ SMALLEST = 0.01  # of the lowest limit
 BACK = 0.9  # of the level before a step: a step to this undoes that one
 NEXT_TO_NOTHING = 0.25  # of the leakage before
 TUBE_STEADY = 3.0  # s
+TUBE_NOISES = 3  # usual changes from tick to tick, on top of the rule's share
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,12 @@ class Steps(State):
             before = usable[place - transit - 1 : place - transit + 1]
             after = usable[place + 1 - steady : place + 1]
             pressure = np.abs(window.ticks.pressure[after])
-            if (np.abs(dp[after] - dp[before, None] - pressure) <= rules.doubt.tube_off * pressure).all():
+            misses = np.abs(dp[after] - dp[before, None] - pressure)
+            if not misses.max() < NEXT_TO_NOTHING * target:
+                continue
+            calm = dp[usable[max(0, place - transit - rules.ticks(STEADY)) : place - transit + 1]]
+            noise = float(np.median(np.abs(np.diff(calm))))
+            if (misses <= rules.doubt.tube_off * pressure + TUBE_NOISES * noise).all():
                 moving = usable[place - transit : place + 1]
                 self.tube_off_at = float(window.starts[moving[np.argmax(dp[moving] > dp[before[0]] + 0.1 * target)]])
                 return
