@@ -24,6 +24,7 @@ from simulators import Simulation
 from tests.support import FLUEDAQ, until
 
 deletes_open_files = pytest.mark.skipif(sys.platform == "win32", reason="Windows deletes no file that is open")
+START_PATIENCE = 150  # seconds; under Wine on a busy machine, imports alone can take a minute
 START = 1_800_000_000 * SECOND
 DUCT = """
 format = 1
@@ -208,7 +209,7 @@ class ServiceProcess:
         notes = dict.fromkeys(("XDG_STATE_HOME", "LOCALAPPDATA"), str(self.rig.parent))
         usual = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "env": os.environ | notes}
         self.process = subprocess.Popen(command, text=True, **usual | options)
-        await until(lambda: self.process.poll() is not None or self.state())
+        await until(lambda: self.process.poll() is not None or self.state(), START_PATIENCE)
         assert self.process.poll() is None, self.process.communicate()[0]
 
     async def alarm(self, name, active=True):

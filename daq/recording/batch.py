@@ -11,7 +11,7 @@ from daq.alarms import AlarmState
 from daq.pipeline import Event, FrameBlock
 from daq.recording.blocks import Row, frame_row, raw_row
 from daq.recording.disk import put_in_place
-from daq.recording.format import APPLICATION_ID, FORMAT, PAGE, SCHEMA, Head, to_json
+from daq.recording.format import APPLICATION_ID, ENDINGS, FORMAT, PAGE, SCHEMA, Head, to_json
 from daq.recording.stored import alarm_json, event_json, head_json
 from drivers.base import RawBlock
 
@@ -91,8 +91,15 @@ def finish_file(path: Path) -> bool:
     """Fold the log into the file, which then stands alone and never changes. False while a reader has it open."""
     with closing(sqlite3.connect(path, timeout=0.2)) as database:
         try:
-            return bool(database.execute("PRAGMA journal_mode = DELETE").fetchone()[0] == "delete")
+            if database.execute("PRAGMA journal_mode = DELETE").fetchone()[0] != "delete":
+                return False
         except sqlite3.OperationalError as error:
             if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY:
                 raise
             return False
+    try:  # on Windows, SQLite leaves a folded log behind if another handle has it open
+        for ending in ENDINGS[1:]:
+            Path(f"{path}{ending}").unlink(missing_ok=True)
+    except PermissionError:
+        return False
+    return True
