@@ -249,9 +249,9 @@ class ServiceProcess:
     async def state(self):
         """None while it does not answer."""
         try:
-            async with aiohttp.request("GET", f"{self.url}/api/state") as response:
+            async with asyncio.timeout(10), aiohttp.request("GET", f"{self.url}/api/state") as response:
                 return json.loads(await response.read())
-        except aiohttp.ClientError:
+        except (aiohttp.ClientError, TimeoutError):
             return None
 
     async def wait(self, condition):

@@ -2,7 +2,9 @@
 
 import hashlib
 import os
+import sys
 import time
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
@@ -21,6 +23,16 @@ def write_whole(path: Path, text: str) -> None:
         file.flush()
         os.fsync(file.fileno())
     put_in_place(new, path)
+
+
+def read_whole(path: Path) -> bytes:
+    """Windows refuses to open a file in the moment in which it is being replaced."""
+    give_up = time.monotonic() + PATIENCE
+    while sys.platform == "win32" and time.monotonic() < give_up:
+        with suppress(PermissionError):
+            return path.read_bytes()
+        time.sleep(0.02)
+    return path.read_bytes()
 
 
 def put_in_place(new: Path, path: Path) -> None:

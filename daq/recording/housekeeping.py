@@ -23,7 +23,7 @@ from daq.recording.notices import Notices
 from daq.recording.run_files import in_time_of
 from daq.recording.salvage import set_aside
 from daq.recording.seal import run_in, sealed
-from daq.recording.segment import NewerFormat, Segment
+from daq.recording.segment import Damaged, Segment
 from daq.rig import Rig
 from drivers.errors import InputError
 
@@ -146,9 +146,7 @@ class Housekeeping:
             return self._unsealed.get(id)
         try:
             return read_run(self._folder, id)
-        except NewerFormat:
-            raise
-        except InputError:
+        except Damaged:
             aside = set_aside(path)
             self.notices.add(f"runs/{path.name} was damaged, and is written anew. It is kept as {aside.name}.")
             return self._unsealed.get(id)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from daq.recording.disk import write_whole
+from daq.recording.disk import read_whole, write_whole
 from daq.recording.format import FORMAT, to_json
 from daq.recording.listing import run_ids
-from daq.recording.segment import NewerFormat
+from daq.recording.segment import Damaged, NewerFormat
 from daq.recording.stored import entries, known
 from drivers.errors import InputError
 
@@ -63,7 +63,7 @@ def manifest_path(folder: Path, id: str) -> Path:
 def read_run(folder: Path, id: str) -> RunInfo:
     path = manifest_path(folder, id)
     try:
-        saved = json.loads(path.read_bytes())
+        saved = json.loads(read_whole(path))
         if saved["format"] > FORMAT:
             raise NewerFormat(f"{path} has format {saved['format']}, and this release reads {FORMAT}. Upgrade it.")
         run = RunInfo(**known(saved, KEYS))
@@ -71,8 +71,10 @@ def read_run(folder: Path, id: str) -> RunInfo:
         return run
     except NewerFormat:
         raise
-    except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
-        raise InputError(f"{path} cannot be read ({error}). Restore it from a copy.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the disk and the permissions.") from None
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        raise Damaged(f"{path} cannot be read ({error}). Restore it from a copy.") from None
 
 
 def _check(run: RunInfo, id: str) -> None:
