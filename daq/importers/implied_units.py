@@ -11,6 +11,7 @@ _DEGREES = re.compile(r"[\s_]*((?:[°º] ?|(?<![a-z])deg[ _]?)[CF]|[℃℉])(?![
 _GAP = re.compile(r" in |\s*[,/_ ]\s*")
 _WORD = re.compile(r"[ _]([^ _]+)(?=[ _])")
 _AFTER_A_NUMBER = re.compile(r"(^|[ _])[\d.,]+$")
+_LABEL = re.compile(r"[A-Za-z]{1,2}\d+")  # such as the sampling point in `o2_g1`
 # In brackets, any other single letter is more likely a label, as in `Probe (A) dp`.
 _LETTERS_IN_BRACKETS = "CFKVW%sgmh"
 # These are as often words or places, as in `T min`, `TC bar` and `TC_mm`.
@@ -69,7 +70,7 @@ def _is_unit(text: str) -> bool:
 
 def _is_surely_a_unit(word: str, before: str) -> bool:
     """After a number it may be a gauge's range or a depth, as in `Baratron 1 Torr`."""
-    if _AFTER_A_NUMBER.search(before):
+    if _AFTER_A_NUMBER.search(before) or _LABEL.fullmatch(word):
         return False
     if word in ("Pa", "mA"):
         return True

@@ -49,7 +49,9 @@ def test_another_unit_is_not_taken_for_pascals(replayed, heading):
         replayed(headed(heading), heading, "Pa")
 
 
-@pytest.mark.parametrize("heading", ["T min", "TC bar", "Probe (A) gas", "TC 25 mm", "TC_A", "Air in", "Roof C"])
+@pytest.mark.parametrize(
+    "heading", ["T min", "TC bar", "Probe (A) gas", "TC 25 mm", "TC_A", "Air in", "Roof C", "o2_g1"]
+)
 def test_a_word_or_label_is_no_unit(replayed, heading):
     assert replayed(headed(heading), heading, "degC")[1:] == ([212, 212], [])
 
