@@ -37,6 +37,7 @@ class Link:
         self._accepted: asyncio.Future[None] = self._loop.create_future()
         self._subscriptions: dict[int, asyncio.Future[list[ReasonCode]]] = {}
         self._arrived: list[MQTTMessage] = []
+        self._waits_to_write = False
         self._wire_up()
         self._timer = self._loop.call_later(1, self._keep_alive)
 
@@ -107,22 +108,30 @@ class Link:
         client.on_publish = self._puback
         client.on_message = self._message
         client.on_socket_close = lambda *_: self._unwatch()
-        client.on_socket_register_write = lambda *_: self._watch_writing()
+        client.on_socket_register_write = lambda *_: self._write_soon()
         client.on_socket_unregister_write = lambda *_: self._stop_writing()
         if not self._socket:
             self._end(connection_lost())
             return
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._loop.add_reader(self._socket, self._read)
-        self._watch_writing()
+        self._write_soon()
 
-    def _watch_writing(self) -> None:
+    def _write_soon(self) -> None:
+        self._loop.call_soon(self._write)
+
+    def _write(self) -> None:
+        """Writes at once, and asks the event loop to watch the socket only if that is full: it seldom is."""
         if not self._error:
+            self._client.loop_write()
+        if not self._error and self._client.want_write():
+            self._waits_to_write = True
             self._loop.add_writer(self._socket, self._client.loop_write)
 
     def _stop_writing(self) -> None:
-        if not self._error and self._socket.fileno() >= 0:
+        if self._waits_to_write and not self._error and self._socket.fileno() >= 0:
             self._loop.remove_writer(self._socket)
+        self._waits_to_write = False
 
     def _unwatch(self) -> None:
         if self._socket and self._socket.fileno() >= 0:
