@@ -1,11 +1,9 @@
 """The valve station: it takes points on the operator's command, and keeps the empty tubes' series between runs."""
 
-import ast
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from pydantic import Field
 
 from daq.methods.valve import limits
 from daq.methods.valve.commands import Discard, MountTubes, MountValve, TakePoint
@@ -15,6 +13,7 @@ from daq.methods.valve.points import Point, Reading, different_flows
 from daq.methods.valve.report import summarise
 from daq.methods.valve.results import HOUR, ValveResult
 from daq.methods.valve.settings import ValveParticulars, ValveSettings
+from daq.methods.valve.state import TubeSeries, ValveState
 from daq.methods.valve.tubes import TubeLaw, fit_tubes
 from daq.methods.valve.watch import Abandoned, Capture, Recent, window_ticks
 from daq.stations import (
@@ -25,9 +24,7 @@ from daq.stations import (
     Limit,
     Output,
     Past,
-    Procedure,
     Signal,
-    State,
     Station,
     Summary,
     Ticks,
@@ -42,38 +39,6 @@ from drivers.quality import Flag
 MAX_POINTS = 200
 HARMLESS = Flag.DEGRADED | Flag.GAP
 CLEARS_AT = 0.95  # of the cavitation limit, so that the alarm does not chatter
-
-
-class ValveTest(Procedure):
-    points: list[Point] = Field(default_factory=list)
-    on_tubes: bool = False
-    opening: float | None = None
-    capture: Capture | None = None
-
-
-class TubeSeries(State):
-    points: list[Point] = Field(default_factory=list)
-    started: int | None = None
-    """Of the run that measured it."""
-    setup: list[float] = Field(default_factory=list)
-    """The rig's diameter then, and each flow, loss and temperature in its `tubes`. If they change, so did the tubes."""
-
-
-class ValveState(State):
-    test: ValveTest = Field(default_factory=ValveTest)
-    tubes: TubeSeries = Field(default_factory=TubeSeries)
-    recent: Recent = Field(default_factory=Recent)
-    cavitating: bool = False
-
-    @classmethod
-    def upgrade(cls, saved: dict[str, Any], revision: int) -> dict[str, Any]:
-        """Revision 1 held the setup as the text of a tuple."""
-        setup = []
-        if text := saved["tubes"]["setup"]:
-            diameter, given = ast.literal_eval(text)
-            setup = [diameter, *(number for point in given for number in point)]
-        saved["tubes"]["setup"] = setup
-        return saved
 
 
 class Valve(Station[ValveSettings, ValveState]):
