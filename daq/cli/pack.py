@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from daq import archive
+from daq.cli.runs import Folder
 from daq.cli.writing import Revision
 
-Folder = Annotated[Path, typer.Argument(help="The recording's folder, or a pack.")]
 Run = Annotated[str, typer.Option(metavar="ID", help="The run, or `last`.")]
 
 

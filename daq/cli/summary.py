@@ -1,6 +1,5 @@
 """What `fluedaq valve` and `fluedaq bomb` share: a summary as text, as JSON or as a report."""
 
-import hashlib
 import json
 import re
 from collections.abc import Sequence
@@ -12,6 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from daq.recording.disk import digest
 from daq.stations import Summary
 from drivers.errors import InputError
 
@@ -32,7 +32,7 @@ def deliver(summary: Summary, as_json: bool, report: Path | None, sources: Seque
             raise InputError(f"--report would overwrite {report}. Choose another file.")
         from daq.reports import write_summary  # slow to import
 
-        write_summary(summary, report, {source.name: f"SHA-256 {_digest(source)}" for source in sources})
+        write_summary(summary, report, {source.name: f"SHA-256 {digest(source)}" for source in sources})
     if as_json:
         print(json.dumps(summary.data, indent=2, allow_nan=False))
         return
@@ -52,8 +52,3 @@ def deliver(summary: Summary, as_json: bool, report: Path | None, sources: Seque
     console.print("", *map(_plain, [*summary.notes, *unmade]), sep="\n", soft_wrap=True)
     if report:
         print(f"\nWrote {report}.")
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

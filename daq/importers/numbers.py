@@ -16,7 +16,7 @@ _SPACES = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f\u2009](?=\d{3}(?!\d))")
 _NUMBER = re.compile(r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eEdD][-+]?\d+)?")
 _NEGATIVE = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")  # as accountants write it
 _WITH_UNIT = re.compile(rf"({_NUMBER.pattern})\s*([^\d\s.,:/+-].*)")
-_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
@@ -68,7 +68,7 @@ def is_no_value(cell: str) -> bool:
 
 def _mark(number: str) -> str | None:
     """The decimal mark that a number proves."""
-    if _EITHER.fullmatch(number) or not (marks := re.sub(r"[^.,]", "", number)):
+    if MAYBE_THOUSANDS.fullmatch(number) or not (marks := re.sub(r"[^.,]", "", number)):
         return None
     if len(marks) > 1 and len(set(marks)) == 1:
         return next((mark for mark, grouped in _GROUPED.items() if grouped.fullmatch(number)), None)
@@ -114,7 +114,7 @@ class Numbers:
     def _assume(self, cells: Cells) -> None:
         """A point is taken as decimal unless semicolons speak for commas, and a comma only if they do."""
         for position, number in enumerate(map(plain, cells)):
-            if _EITHER.fullmatch(number):
+            if MAYBE_THOUSANDS.fullmatch(number):
                 mark = number[-4]
                 if mark != (self.decimal or self._likely or "."):
                     options = f"{number.replace(mark, '.')} or {number.replace(mark, '')}"

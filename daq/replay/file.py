@@ -1,11 +1,9 @@
 """Feeds a file's rows to the pipeline as if they were arriving."""
 
-import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +15,7 @@ from daq.export.recorded import provenance
 from daq.importers import Chunk, ReadOptions, open_table
 from daq.pipeline import Pipeline, Results, Timing
 from daq.pipeline.meta import describe
+from daq.recording.disk import digest
 from daq.replay.header import with_header
 from daq.replay.moments import Moment, moment_in_file
 from daq.replay.wiring import Wiring, mark_missing
@@ -75,7 +74,7 @@ class FileReplay:
         timing = {source: self._timing(rig, source, first) for source in rig.sources}
         self.pipeline = Pipeline(rig, self.first, timing=timing)
         metas = [describe(self.pipeline)]
-        about = {"file": str(table.path), "file SHA-256": _digest(table.path), "written by": f"fluedaq {__version__}"}
+        about = {"file": str(table.path), "file SHA-256": digest(table.path), "written by": f"fluedaq {__version__}"}
         self.contents = Contents(metas, about | provenance(metas), dated=self.dated)
         self._tick = min((runner.period for runner in self.pipeline.runners.values()), default=0)
         self._step = STEP_TICKS * min(self._tick or self._period, self._period)
@@ -236,11 +235,6 @@ class FileReplay:
                 f"{self.table.path}: {rows:,} rows span {span / SECOND:g} s, which would make {span // self._tick:,} "
                 "frames. Check --time-unit, split the file at its gaps, or lower the stations' rate."
             )
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def replay_file(

@@ -4,7 +4,7 @@ import re
 from datetime import date, timedelta
 from typing import Any
 
-from daq.importers.numbers import plain
+from daq.importers.numbers import MAYBE_THOUSANDS, plain
 from daq.importers.stamps import DAY, readings, split_stamp
 from daq.rig.key_kinds import Kind
 from daq.rig.text import parse_toml
@@ -13,7 +13,6 @@ from drivers.errors import InputError
 YES = {"true", "yes", "1", "x", "wahr", "ja", "vrai", "oui"}
 NO = {"false", "no", "0", "falsch", "nein", "faux", "non"}
 _LEADING_NUMBER = re.compile(r"([-+]?(?:\d+(?:[.,]\d+)?|[.,]\d+)(?:[eE][-+]?\d+)?) ?(?![\d.,])(.*)")
-_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def cell_value(cell: str, kind: Kind, separator: str | None) -> Any:
@@ -64,7 +63,7 @@ def _amount(cell: str, separator: str | None) -> int | float | str:
     if not match:
         return cell
     digits, unit = match.groups()
-    if _MAYBE_THOUSANDS.fullmatch(digits):
+    if MAYBE_THOUSANDS.fullmatch(digits):
         _check_mark(digits, bool(unit), separator)
     digits = digits.replace(",", ".")
     if unit:

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from daq.rig.text import parse_toml
+from daq.rig.toml_text import NAMED_TABLES
 
 MOST_SENTENCES = 50
 MOST_NAMES = 12
 LONGEST_VALUE = 120
-NAMED_TABLES = ("devices", "channels", "stations", "alarms", "redundant")
 
 
 def changes(old_text: str, new_text: str) -> list[str]:

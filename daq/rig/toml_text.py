@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from datetime import date, time
 from typing import Any
 
-NAMED = ("devices", "channels", "stations", "alarms", "redundant")
+NAMED_TABLES = ("devices", "channels", "stations", "alarms", "redundant")
 """The sections that hold a table for each name."""
 
 
@@ -23,7 +23,7 @@ def table_text(path: tuple[str, ...], table: Mapping[str, Any]) -> str:
 
 
 def _tables(name: str, section: dict[str, Any]) -> Iterator[str]:
-    if name in NAMED and all(isinstance(table, dict) for table in section.values()):
+    if name in NAMED_TABLES and all(isinstance(table, dict) for table in section.values()):
         for key, table in section.items():
             yield table_text((name, key), table)
     else:
