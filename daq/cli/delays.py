@@ -126,12 +126,10 @@ def _recorded(recording: Recording, run: str | None, sources: set[str]) -> tuple
 def _replayed(
     rig: Rig, file: Path, options: ReadOptions, at: list[str]
 ) -> tuple[int, list[float], Iterator[FrameBlock]]:
-    session = FileReplay(rig, file, options=options)
-    origin = session.first if session.dated else 0
-    moments = [
-        (moment_in_file("--at", moment, session.first, session.dated, options) - origin) / SECOND for moment in at
-    ]
-    return origin, moments, (block for results in session for block in results.frames)
+    replay = FileReplay(rig, file, options=options)
+    origin = replay.first if replay.dated else 0
+    moments = [(moment_in_file("--at", moment, replay.first, replay.dated, options) - origin) / SECOND for moment in at]
+    return origin, moments, (block for results in replay for block in results.frames)
 
 
 def _traces(

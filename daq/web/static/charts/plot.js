@@ -30,7 +30,7 @@ export function padded(low, high) {
   return [low - margin, high + margin];
 }
 
-export function decimalLabels(_, ticks, __, ___, step) {
+function decimalLabels(_, ticks, __, ___, step) {
   return ticks.map((tick) => fixed(tick, -Math.floor(Math.log10(step) + 1e-9)));
 }
 
