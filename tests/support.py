@@ -16,7 +16,9 @@ from urllib.parse import urlsplit
 import aiomqtt
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
+from daq.cli.app import build_app
 from daq.pipeline import Pipeline, Timing
 from daq.rig import FILE, load_rig, parse_rig
 from daq.rig.network import free_port
@@ -73,6 +75,11 @@ def fluedaq(*arguments, cwd=None, **options):
     done = subprocess.run(command, cwd=cwd, capture_output=True, encoding="utf-8", timeout=150, **options)
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+def invoke(*arguments):
+    """What the command prints, when it is run in this process."""
+    return CliRunner().invoke(build_app(arguments[0]), list(map(str, arguments)), catch_exceptions=False).stdout
 
 
 async def until(condition, patience=PATIENCE):

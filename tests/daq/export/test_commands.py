@@ -3,17 +3,11 @@ import json
 import os
 
 import pytest
-from typer.testing import CliRunner
 
-from daq.cli.app import build_app
 from drivers.errors import InputError
-from tests.support import ROOT, columns, fluedaq
+from tests.support import ROOT, columns, fluedaq, invoke
 
 HOOD = ROOT / "config" / "hood.toml"
-
-
-def invoke(*arguments):
-    return CliRunner().invoke(build_app(arguments[0]), list(map(str, arguments)), catch_exceptions=False).stdout
 
 
 @pytest.fixture

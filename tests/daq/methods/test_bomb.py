@@ -14,6 +14,7 @@ from drivers.quality import Flag
 from simulators import Bench
 from simulators.bench import EPOCH
 from simulators.scenario import load_scenario
+from tests.daq.methods.restarts import with_restarts
 from tests.support import ROOT, example_rig
 
 GROSS = 2392.5
@@ -65,16 +66,7 @@ def test_the_live_trace_read_afterwards_gives_the_same_periods(demo):
 
 
 def test_results_do_not_depend_on_blocks_or_on_a_checkpoint(demo):
-    commands = [(event.time, event.data["command"]) for event in demo.events if "command" in event.data]
-    pipeline, frames = Pipeline(demo.plant.rig, EPOCH + 1, boot="bench"), []
-    for now in [*range(EPOCH + 1, demo.now, 137_300_000), demo.now - 1]:
-        for block in demo.blocks:
-            pipeline.feed(block.part((block.time > pipeline.now) & (block.time <= now)))
-        while commands and commands[0][0] <= now:
-            pipeline.command(*commands.pop(0)[::-1])
-        frames += [block.values for block in pipeline.advance(now).frames if block.source == "bomb"]
-        saved, pipeline = checkpoint.save(pipeline), Pipeline(demo.plant.rig, now, boot="bench")
-        checkpoint.restore(pipeline, saved)
+    pipeline, frames = with_restarts(demo, "bomb", every=137_300_000)
     assert pipeline.runners["bomb"].summary() == summary(demo)
     np.testing.assert_array_equal(np.hstack(frames), np.hstack([block.values for block in demo.frames["bomb"]]))
 

@@ -12,8 +12,8 @@ from daq.rig import parse_rig
 from drivers.clock import SECOND
 from drivers.errors import InputError
 from simulators import Bench
-from simulators.bench import EPOCH
 from simulators.scenario import load_scenario
+from tests.daq.methods.restarts import with_restarts
 from tests.support import ROOT, example_rig
 
 TUBES = """tubes = [
@@ -62,16 +62,7 @@ def test_the_demo_recovers_both_openings(demo):
 
 
 def test_results_do_not_depend_on_blocks_or_on_a_checkpoint(demo):
-    commands = [(event.time, event.data["command"]) for event in demo.events if "command" in event.data]
-    pipeline, frames = Pipeline(demo.plant.rig, EPOCH + 1, boot="bench"), []
-    for now in [*range(EPOCH + 1, demo.now, 6_700_000), demo.now - 1]:
-        for block in demo.blocks:
-            pipeline.feed(block.part((block.time > pipeline.now) & (block.time <= now)))
-        while commands and commands[0][0] <= now:
-            pipeline.command(*commands.pop(0)[::-1])
-        frames += [block.values for block in pipeline.advance(now).frames if block.source == "valve"]
-        saved, pipeline = checkpoint.save(pipeline), Pipeline(demo.plant.rig, now, boot="bench")
-        checkpoint.restore(pipeline, saved)
+    pipeline, frames = with_restarts(demo, "valve", every=6_700_000)
     assert pipeline.runners["valve"].summary() == summary(demo)
     np.testing.assert_array_equal(np.hstack(frames), np.hstack([block.values for block in demo.frames["valve"]]))
 

@@ -4,9 +4,7 @@ import html
 import re
 
 from pypdf import PdfReader
-from typer.testing import CliRunner
 
-from daq.cli.app import build_app
 from daq.recording import Recording
 
 HOSTILE = '<script>alert("x")</script> #read("/etc/x") $body $a^2$ *b* Łódź'
@@ -32,8 +30,3 @@ def lacking(text, *parts):
 
 def ids_of(folder):
     return [run.id for run in Recording(folder).runs()]
-
-
-def run(*arguments):
-    """What the command prints."""
-    return CliRunner().invoke(build_app(arguments[0]), list(map(str, arguments)), catch_exceptions=False).stdout

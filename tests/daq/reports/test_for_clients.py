@@ -14,12 +14,13 @@ from daq.reports.names import ranges
 from daq.reports.photographs import read_photographs
 from daq.stations import Check, Figure, Summary
 from drivers.errors import InputError
-from tests.daq.reports.pages import HOSTILE, ids_of, lacking, pages_of, run, text_of
+from tests.daq.reports.pages import HOSTILE, ids_of, lacking, pages_of, text_of
+from tests.support import invoke
 
 
 def test_the_first_page_has_the_result_and_the_last_a_marked_end(walls, tmp_path):
     PIL.Image.new("RGB", (60, 20), "red").save(tmp_path / "logo.png")
-    run("report", walls, "--out", tmp_path / "r.pdf")
+    invoke("report", walls, "--out", tmp_path / "r.pdf")
     pages = pages_of(tmp_path / "r.pdf")
     expected = ["North Laboratory", "Test report R-C", "Wall C", HOSTILE, "DRAFT", "FAIL", "P-12", "Date received"]
     expected += ["2027-01-15 13:45:00 (UTC+05:30)", "relate only to the item tested"]  # 08:15 in Greenwich
@@ -30,7 +31,7 @@ def test_the_first_page_has_the_result_and_the_last_a_marked_end(walls, tmp_path
 
 
 def test_the_sections_say_what_was_measured_and_with_what(recorded_walls, tmp_path):
-    said = run("report", recorded_walls, "--run", ids_of(recorded_walls)[1], "--out", tmp_path / "r.html")
+    said = invoke("report", recorded_walls, "--run", ids_of(recorded_walls)[1], "--out", tmp_path / "r.html")
     text = text_of(tmp_path / "r.html")
     expected = ["PASS", "Cold face [K]", "1 0:01:15 13:39:35 Steam from wall B", "simple acceptance"]
     expected += ["0:02:00 317.1 317.1 317.1", "0:03:20 333.1"]  # 293.15 K and 0.2 K/s
@@ -46,7 +47,7 @@ def test_details_from_a_file_reach_an_old_run_but_a_rig_does_not_change_its_meth
     (tmp_path / "lab.toml").write_text(table, "utf-16")
     (tmp_path / "rig.toml").write_text("format = 1\n" + table, "utf-8")
     for file, method in (("lab.toml", "P-13"), ("rig.toml", "P-12")):
-        run("report", recorded_walls, "--details", tmp_path / file, "--number", "N-1", "--out", tmp_path / "r.html")
+        invoke("report", recorded_walls, "--details", tmp_path / file, "--number", "N-1", "--out", tmp_path / "r.html")
         assert lacking(text_of(tmp_path / "r.html"), f"{HOSTILE} Straße 1", f"Method {method}", "report N-1") == []
         assert "<script" not in (tmp_path / "r.html").read_text("utf-8")
 
@@ -56,10 +57,10 @@ def test_a_laboratory_replaces_the_templates(recorded_walls, tmp_path):
     (tmp_path / "own.html").write_text("<p>Ours: $number costs $5</p>$body")
     (tmp_path / "lab.toml").write_text('pdf_template = "own.typ"\nhtml_template = "own.html"')
     for name in ("r.pdf", "r.html"):
-        run("report", recorded_walls, "--details", tmp_path / "lab.toml", "--out", tmp_path / name)
+        invoke("report", recorded_walls, "--details", tmp_path / "lab.toml", "--out", tmp_path / name)
         assert text_of(tmp_path / name).startswith("Ours: R-C")
     with pytest.raises(InputError, match="is the template"):
-        run("report", recorded_walls, "--details", tmp_path / "lab.toml", "--out", tmp_path / "own.html")
+        invoke("report", recorded_walls, "--details", tmp_path / "lab.toml", "--out", tmp_path / "own.html")
 
 
 @pytest.mark.parametrize(
@@ -81,7 +82,7 @@ def test_photographs_are_upright_small_and_without_their_metadata(recorded_walls
     PIL.Image.new("RGB", (3200, 1600)).save(tmp_path / "shots" / "9 $x & y.JPG", exif=exif)
     PIL.Image.new("I;16", (8, 8), 32896).save(tmp_path / "shots" / "10.png")
     photos = ["--photo", tmp_path / "shots", "--photo", f"{tmp_path / 'shots' / '10.png'}=<b>x = 1</b>"]
-    run("report", recorded_walls, *photos, "--out", tmp_path / "r.html")
+    invoke("report", recorded_walls, *photos, "--out", tmp_path / "r.html")
     assert "Photograph 1: 9 $x & y Photograph 2: 10 Photograph 3: <b>x = 1</b>" in text_of(tmp_path / "r.html")
     first, grey, _ = map(base64.b64decode, re.findall(r'jpeg;base64,([^"]+)', (tmp_path / "r.html").read_text("utf-8")))
     assert PIL.Image.open(io.BytesIO(first)).size == (800, 1600)

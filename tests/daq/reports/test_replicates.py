@@ -4,7 +4,8 @@ from daq.reports.overall import governing
 from daq.reports.replicates import compare
 from daq.stations import Figure, Summary
 from drivers.errors import InputError
-from tests.daq.reports.pages import ids_of, lacking, run, text_of
+from tests.daq.reports.pages import ids_of, lacking, text_of
+from tests.support import invoke
 
 
 def runs_of(*figures):
@@ -47,7 +48,7 @@ def test_the_worst_verdict_governs_and_the_whole_test_speaks_among_equals():
 
 def test_a_joint_report_compares_the_runs_and_holds_each_in_full(recorded_walls, tmp_path):
     first, second, _ = ids_of(recorded_walls)
-    run("report", recorded_walls, "--run", first, "--run", second, "--out", tmp_path / "r.pdf")
+    invoke("report", recorded_walls, "--run", first, "--run", second, "--out", tmp_path / "r.pdf")
     text = text_of(tmp_path / "r.pdf")
     expected = ["Joint test report", "Run 1: Wall A", "Run 2: Wall B", "Steam from wall B", "only to the items tested"]
     assert lacking(text, *expected, "[K] 20 40 30 14") == []  # 200 s at 0.1 and 0.2 K/s
@@ -56,4 +57,6 @@ def test_a_joint_report_compares_the_runs_and_holds_each_in_full(recorded_walls,
 
 def test_a_run_counts_once(recorded_walls, tmp_path):
     with pytest.raises(InputError, match="named twice"):
-        run("report", recorded_walls, "--run", "last", "--run", ids_of(recorded_walls)[-1], "--out", tmp_path / "r.pdf")
+        invoke(
+            "report", recorded_walls, "--run", "last", "--run", ids_of(recorded_walls)[-1], "--out", tmp_path / "r.pdf"
+        )

@@ -8,8 +8,8 @@ from drivers.base import RawBlock
 from drivers.clock import SECOND
 from simulators.bench import EPOCH
 from tests.daq.reports.conftest import WALL
-from tests.daq.reports.pages import lacking, run, text_of
-from tests.support import rig_of
+from tests.daq.reports.pages import lacking, text_of
+from tests.support import invoke, rig_of
 
 
 def scans(first, end):
@@ -31,7 +31,7 @@ def troubled(tmp_path_factory):
 
 
 def test_the_report_tells_of_the_gap_the_change_and_the_doubt(troubled, tmp_path):
-    run("report", troubled, "--out", tmp_path / "r.html")
+    invoke("report", troubled, "--out", tmp_path / "r.html")
     text = text_of(tmp_path / "r.html")
     expected = ["RIG CHANGED", "The recording lacks 90.0 s", '"4 min" to "9 min"', "sensors were doubted: face_3"]
     expected += ["0:02:00 \u2013 \u2013 \u2013", "0:09:00 403.1 403.1 (293.2)"]
@@ -40,6 +40,6 @@ def test_the_report_tells_of_the_gap_the_change_and_the_doubt(troubled, tmp_path
 
 @pytest.mark.parametrize("kind", ["csv", "tdms", "parquet", "jsonl"])
 def test_every_export_tells_of_the_gap_and_the_change(troubled, tmp_path, kind):
-    said = run("export", troubled, "--run", "last", "--out", tmp_path / f"o.{kind}")
+    said = invoke("export", troubled, "--run", "last", "--out", tmp_path / f"o.{kind}")
     for text in (said, (tmp_path / f"o.{kind}").read_text("latin-1")):
         assert lacking(text, "Nothing was measured for 90.0 s", "The rig changed") == []

@@ -3,8 +3,9 @@ from datetime import date
 
 import pytest
 
-from daq.rig import RigError, parse_rig
+from daq.rig import parse_rig
 from daq.rig.toml_text import rig_text
+from tests.daq.rig.refusals import problems
 
 HEAD = """format = 1
 name = "wall"
@@ -24,12 +25,6 @@ like = "k"
 input = { channel = "cDAQ1Mod1/ai{4..6}" }
 group = "face"
 """
-
-
-def problems(text):
-    with pytest.raises(RigError) as caught:
-        parse_rig(text, "lab.toml")
-    return str(caught.value).splitlines()
 
 
 def test_a_template_and_a_range_give_plain_channels():

@@ -3,6 +3,7 @@ import pytest
 from daq.rig import RigError, load_rig, parse_rig
 from daq.rig.examples import examples
 from daq.rig.text import MAX_SIZE
+from tests.daq.rig.refusals import problems
 from tests.support import columns, rig_of
 
 TEXT = """format = 1
@@ -20,12 +21,6 @@ diameter = "0.5 m"
 pressure = "1013 mbar"
 probes.a = { type = "volu-probe", dp = "dp", temperature = "20 °C" }
 """
-
-
-def problems(text):
-    with pytest.raises(RigError) as caught:
-        parse_rig(text, "lab.toml")
-    return str(caught.value).splitlines()
 
 
 @pytest.mark.parametrize("name", ["hood", "damper", "cone", "cone-flow"])
