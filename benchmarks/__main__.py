@@ -1,4 +1,4 @@
-"""Runs the named benchmarks, or all but the soak: `python3 run.py bench [NAME ...]`."""
+"""Runs the named benchmarks, or all but the long ones: `python3 run.py bench [NAME ...]`."""
 
 import platform
 import sys
@@ -7,7 +7,8 @@ from pathlib import Path
 
 import psutil
 
-SEPARATE = {"soak", "validation"}  # one is long, and the other rewrites the manual's plots
+LONG = {"soak", "campaign_flow", "campaign_verdicts", "power_cuts"}
+SEPARATE = LONG | {"validation"}  # which rewrites the manual's plots
 known = [file.stem for file in sorted(Path(__file__).parent.glob("[a-z]*.py"))]
 names = sys.argv[1:] or [name for name in known if name not in SEPARATE]
 if unknown := sorted(set(names) - set(known)):
