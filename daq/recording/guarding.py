@@ -47,8 +47,10 @@ class Guard:
             self.repair(segment)
         present = [segment for segment in self._listed(run) if segment.start <= newest]
         chain = own_chain(run, present)
-        if chain and chain[-1].end() > newest:  # its first batch says what the service knows to be lost
-            self._tell_of_holes(run, [hole for hole in holes_of(run, chain) if hole.stop <= newest])
+        # A file's first batch says what the service knows to be lost before it, so a hole waits for that batch.
+        explained = max((segment.start for segment in chain[-2:] if segment.end() > segment.start), default=0)
+        self._tell_of_holes(run, [hole for hole in holes_of(run, chain) if hole.stop <= explained])
+        if explained == newest:
             self._seen[run.id] = seen
 
     def files_to_seal(self, run: RunInfo) -> list[Segment]:
