@@ -31,7 +31,7 @@ def test_the_default_demo_shows_a_fire_and_a_plugged_probe_within_a_minute():
     bench, _ = played("hood", 35)
     assert bench.frame("fire")["values"]["hrr"] == pytest.approx(1900, rel=0.1)
     bench.run(25)
-    assert [alarm.name for alarm in bench.alarms if alarm.active] == ["exhaust.ratio"]
+    assert [alarm.name for alarm in bench.alarms if alarm.active] == ["exhaust.doubt", "exhaust.ratio"]
     assert "probe_mismatch" in bench.frame("fire")["flags"]["hrr"]
     assert bench.pipeline.runners["fire"].view().headline[0] == "hrr"
 
