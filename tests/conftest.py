@@ -1,5 +1,6 @@
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,7 @@ from tests.support import ROOT, Mosquitto, need
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+collect_ignore = [] if sys.platform == "win32" else ["test_on_windows.py"]
 
 
 @pytest.fixture(scope="session")

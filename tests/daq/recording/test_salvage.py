@@ -1,13 +1,11 @@
 """Files that are cut, deleted or held by another program, before a start or while they are in use."""
 
 import shutil
-import sys
-import threading
 from pathlib import Path
 
 import pytest
 
-from daq.recording import Recording, disk, record, replay
+from daq.recording import Recording, record, replay
 from daq.recording.lock import claimed
 from drivers.clock import SECOND
 from drivers.errors import InputError
@@ -145,18 +143,3 @@ def test_rubbish_in_the_lock_stops_no_start(tmp_path):
 
     with claimed(tmp_path), pytest.raises(InputError, match="another service"), claimed(tmp_path):
         pass
-
-
-@pytest.mark.skipif(sys.platform != "win32", reason="only Windows refuses to replace a file that is open")
-def test_a_manifest_that_a_virus_scanner_holds_is_replaced_once_it_lets_go(tmp_path, monkeypatch):
-    path = tmp_path / "run.json"
-    disk.write_whole(path, "old")
-    with path.open("rb") as scanner:
-        monkeypatch.setattr(disk, "PATIENCE", 0.1)
-        with pytest.raises(PermissionError, match="another program has it open"):
-            disk.write_whole(path, "new")
-        monkeypatch.setattr(disk, "PATIENCE", 60)
-        threading.Timer(0.2, scanner.close).start()
-        disk.write_whole(path, "new")
-
-    assert path.read_text() == "new\n"

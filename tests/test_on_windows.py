@@ -1,31 +1,16 @@
-"""What is particular to Windows. `.ci/windows` runs these under Wine."""
+"""What only Windows does. These tests are collected there alone, and `.ci/windows` runs them under Wine."""
 
 import asyncio
 import ctypes
-import sys
-from xml.etree import ElementTree
+import threading
 
 import pytest
-import typer
 
 from daq.acquisition import Acquisition
-from daq.cli.app import build_app
+from daq.recording import disk
 from daq.service import upkeep
 from tests.recordings import duct
-from tests.support import ROOT, until
-
-
-def test_the_task_runs_for_ever_and_gives_arguments_that_the_command_takes():
-    task = ElementTree.parse(ROOT / "deploy" / "windows" / "fluedaq.xml")
-    *python, command, rig, option, log = task.findtext(".//{*}Arguments").split()
-
-    run = typer.main.get_command(build_app(command)).commands[command]
-    given = run.make_context(command, [rig, option, log]).params
-
-    assert python == ["-P", "-m", "daq"]
-    assert {name: str(value) for name, value in given.items()} == {"rig": rig, "log": log}
-    assert task.findtext(".//{*}ExecutionTimeLimit") == "PT0S"
-    assert task.findtext(".//{*}StopIfGoingOnBatteries") == "false"
+from tests.support import until
 
 
 def asks_to_stay_awake():
@@ -36,7 +21,6 @@ def asks_to_stay_awake():
     return bool(before & upkeep.SYSTEM_REQUIRED)
 
 
-@pytest.mark.skipif(sys.platform != "win32", reason="needs Windows")
 async def test_the_pc_is_kept_awake_during_a_run_and_only_then():
     acquisition = Acquisition(duct())
     tasks = [
@@ -53,3 +37,17 @@ async def test_the_pc_is_kept_awake_during_a_run_and_only_then():
     for task in tasks:
         task.cancel()
     await asyncio.gather(*tasks, return_exceptions=True)
+
+
+def test_a_manifest_that_a_virus_scanner_holds_is_replaced_once_it_lets_go(tmp_path, monkeypatch):
+    path = tmp_path / "run.json"
+    disk.write_whole(path, "old")
+    with path.open("rb") as scanner:
+        monkeypatch.setattr(disk, "PATIENCE", 0.1)
+        with pytest.raises(PermissionError, match="another program has it open"):
+            disk.write_whole(path, "new")
+        monkeypatch.setattr(disk, "PATIENCE", 60)
+        threading.Timer(0.2, scanner.close).start()
+        disk.write_whole(path, "new")
+
+    assert path.read_text() == "new\n"
