@@ -26,6 +26,7 @@ if sys.platform != "win32":
     PORT_ERRORS += (termios.error,)  # raised for line settings that a port lacks, and not an OSError
 
 MAX_BUFFER = 65536
+LISTEN_FOR = 0.15  # seconds at a time. Bytes come at once, but closing the port may take this long
 T = TypeVar("T")
 
 
@@ -205,7 +206,7 @@ class SerialPort:
             bytesize=settings.data_bits,
             parity=settings.parity[0].upper(),
             stopbits=settings.stop_bits,
-            timeout=0.05,
+            timeout=LISTEN_FOR,
             write_timeout=None if settings.url.startswith("rfc2217") else settings.timeout,
             exclusive=True,
         )

@@ -50,7 +50,8 @@ async def pay_off(backlog: Backlog, recorder: Recorder, send: Callable[[Piece], 
     """Hands the backlog to `send`, oldest first, until cancelled. `send` returns once the broker has the piece."""
     meta = None
     while True:
-        if not backlog.stretches or backlog.stretches[0][0] > recorder.writer.readable:
+        await backlog.something_owed()
+        if backlog.stretches[0][0] > recorder.writer.readable:
             await asyncio.sleep(10 * PAUSE)
             continue
         start, stop = backlog.oldest()

@@ -43,6 +43,7 @@ class Backlog:
         self._recent: deque[tuple[float, Debt]] = deque()
         self._saved: Debt | None = None
         self._saving = threading.Lock()
+        self._grown = asyncio.Event()
         try:
             saved = json.loads(self._path.read_bytes())
             if saved["owner"] == self._owner:
@@ -70,6 +71,12 @@ class Backlog:
             else:
                 joined.append((begin, end))
         self.stretches = joined
+        self._grown.set()
+
+    async def something_owed(self) -> None:
+        while not self.stretches:
+            self._grown.clear()
+            await self._grown.wait()
 
     def oldest(self) -> Stretch:
         """The stretch to send next."""
@@ -96,6 +103,7 @@ class Backlog:
         self._recent.clear()
         self._owed_anew = min(self._owed_anew, self.settled.earliest)
         self.stretches = list(self.settled.stretches)
+        self._grown.set()
 
     def save(self) -> None:
         """Writes the settled debt, and blocks. An older file costs only duplicates, so a failure passes in silence."""

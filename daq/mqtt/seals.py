@@ -24,18 +24,22 @@ class Seals:
         self._outbox = outbox
         self._due: set[str] = set()
         self._owed_from: int | None = None
+        self._news = asyncio.Event()
 
     def expect(self, id: str) -> None:
         """A run has closed, and will be sealed in a moment."""
         self._due.add(id)
+        self._news.set()
 
     def owe(self, since: int) -> None:
         """The broker may lack all that came after this time."""
         self._owed_from = min(since, self._owed_from or since)
+        self._news.set()
 
     async def publish(self) -> None:
         """Serves one connection, until cancelled."""
         while True:
+            self._news.clear()
             if (since := self._owed_from) is not None:
                 self._owed_from = None
                 self._due.update(await asyncio.to_thread(list, self._recent(since)))
@@ -45,7 +49,10 @@ class Seals:
                     await self._outbox.room()
                     self._outbox.send((f"runs/{id}", _payload(run), False))
                     self._due.remove(id)
-            await asyncio.sleep(LOOK_EVERY)
+            if self._due:
+                await asyncio.sleep(LOOK_EVERY)
+            else:
+                await self._news.wait()
 
     def _recent(self, owed_from: int) -> Iterator[str]:
         for count, id in enumerate(reversed(run_ids(self._folder))):

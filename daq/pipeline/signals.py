@@ -1,7 +1,7 @@
 """A block's inputs as a method gets them. A signal's rows are made only when the method asks for it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +9,7 @@ from daq.stations import NUDGE, Constant, Group, Input, Signal, uncertainty
 from drivers.quality import Floats, Ints
 
 
-@dataclass(frozen=True)
-class Aligned:
+class Aligned(NamedTuple):
     """One channel at the ticks of a block, in SI units."""
 
     values: Floats

@@ -9,7 +9,7 @@ from daq.acquisition import Acquisition, Job
 from daq.recording.dating import note_clock_error
 from drivers.clock import SECOND, PcClock
 
-LOOK_EVERY = 0.25  # seconds
+LOOK_EVERY = 1.0  # seconds
 TRY_AGAIN_AFTER = 30.0  # seconds, if a restart has not brought the clock right
 CONTINUOUS = 0x80000000  # the flags of Windows' SetThreadExecutionState
 SYSTEM_REQUIRED = 0x00000001

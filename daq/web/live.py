@@ -24,6 +24,7 @@ from drivers.clock import SECOND, micros
 log = logging.getLogger(__name__)
 
 PERIOD = 0.5  # seconds between messages; a number that changes faster cannot be read
+UNWATCHED_PERIOD = 5.0  # seconds between clear-outs while no dashboard is open
 BRIDGE = 10  # messages kept for a new client, to cover what the recording has yet to write
 BACKLOG = 20  # messages that a client may fall behind
 HEARTBEAT = 10.0
@@ -93,11 +94,14 @@ class Live(Listener):
         socket = web.WebSocketResponse(heartbeat=HEARTBEAT, max_msg_size=MAX_BODY, compress=False, timeout=1)
         if not socket.can_prepare(request):
             raise Refused(400, "this address is a WebSocket. GET /api/state gives the latest values.")
+        if not self.clients:
+            self._forget()
         if not (self.clients and self._parts):
             self._broadcast()  # nothing is worked out while nobody looks
         client = Client(request)
         client.queue.put_nowait(self._message(list(self._recent), self._parts))
         self.clients.add(client)
+        self._wake.set()
         try:
             await socket.prepare(request)
             sender = asyncio.create_task(self._send(client, socket))
@@ -135,7 +139,7 @@ class Live(Listener):
         while True:
             await asyncio.sleep(PERIOD / 5)
             with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(PERIOD * 4 / 5):
+                async with asyncio.timeout(PERIOD * 4 / 5 if self.clients else UNWATCHED_PERIOD):
                     await self._wake.wait()
             self._wake.clear()
             try:
