@@ -1,3 +1,4 @@
+import asyncio
 import os
 import shutil
 import sys
@@ -11,6 +12,11 @@ from tests.support import ROOT, Mosquitto, need
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 collect_ignore = [] if sys.platform == "win32" else ["test_on_windows.py"]
+
+
+def pytest_asyncio_loop_factories():
+    """The loop that the service runs on, which is not Windows' default."""
+    return {"selector": asyncio.SelectorEventLoop}
 
 
 @pytest.fixture(scope="session")

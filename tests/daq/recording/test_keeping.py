@@ -98,7 +98,8 @@ def test_files_rotate_by_size(tmp_path):
         for second in range(0, 240, 20):
             bench.feed(second, second + 20)
             bench.recorder.writer.drain()
-            bench.recorder.writer._database.execute("PRAGMA wal_checkpoint")
+            if database := bench.recorder.writer._database:  # a file that has only just begun has none
+                database.execute("PRAGMA wal_checkpoint")
         bench.recorder.close()
 
     assert len(Recording(tmp_path).segments()) >= 3
