@@ -142,7 +142,7 @@ def _sentence(key: str, part: Part, own_name: str) -> str:
     outcome = part.outcome
     if outcome.failed_at is None:
         return f"{CLASSES[key]} is undetermined from {clock(outcome.met)}{where}."
-    if outcome.undetermined:
+    if outcome.undetermined and clock(outcome.met) != clock(outcome.failed_at):
         doubt = f"is undetermined from {clock(outcome.met)}"
         return f"{CLASSES[key]} {doubt}, and failed at {clock(outcome.failed_at)}{where}."
     return f"{CLASSES[key]} failed at {clock(outcome.failed_at)}{where}."

@@ -102,3 +102,13 @@ def test_results_do_not_depend_on_the_cut_into_blocks():
         return test.record()
 
     assert record(1) == record(7) == record(10_000)
+
+
+@pytest.mark.parametrize(
+    ("at", "says"),
+    [("600.5 s", "(I) failed at 10 min (leaf)."), ("11 min", "(I) is undetermined from 10 min, and failed at 11 min")],
+)
+def test_a_doubt_before_a_failure_is_told_only_where_the_two_times_read_differently(at, says):
+    test = door().hold(600, leaf=lambda t: 20 + t / 3.4).hold(100, leaf=math.nan)
+    summary = test.command("roving", station="leaf", temperature="250 degC", at=at).finish()
+    assert says in summary["status"]
