@@ -138,7 +138,7 @@ class Plant:
             raise InputError(f"{target!r} is nothing that can fail. {suggest(target, self.fault_kinds)}")
         if kind and kind not in self.fault_kinds[target]:
             raise InputError(f"{target} has no fault {kind!r}. {suggest(kind, self.fault_kinds[target])}")
-        if amount and target in self.transmitters and kind in ("offset", "drift"):
+        if amount and target in self.transmitters and kind in ("offset", "drift", "clipped"):
             amount.to(self.transmitters[target].channel.response.unit, difference=True)
         elif amount and target in self.rig.devices and kind in TIMED and amount.to(unit("s")) < 0:
             raise InputError(f"the amount of {kind} must not be negative.")
