@@ -27,10 +27,24 @@ def demo(*arguments):
             process.communicate(timeout=60)
 
 
+async def acknowledge_from_the_banner(page, *names):
+    """The banner offers each alarm in turn. The noise decides which was raised last, so any order is right."""
+    banner = page.locator(".banner")
+    waiting = {name: page.locator(f'[data-alarm="{name}"]') for name in names}
+    for alarm in waiting.values():
+        await expect(alarm).to_have_attribute("data-state", "unacknowledged")
+    while waiting:
+        one_of_them = re.compile(f"({'|'.join(map(re.escape, waiting))}) at ")
+        await expect(banner).to_contain_text(one_of_them)
+        shown = one_of_them.search(await banner.inner_text())[1]
+        await button(banner, "Acknowledge").click()
+        await expect(waiting.pop(shown)).to_have_attribute("data-state", "acknowledged")
+
+
 async def test_an_operator_runs_a_test_from_start_to_report():
     with demo("--no-script", "--speed", "4") as url:
         async with chromium() as browser, watched_page(browser, url) as page:
-            flow, banner = page.locator('[data-value="exhaust.mass_flow"]'), page.locator(".banner")
+            flow = page.locator('[data-value="exhaust.mass_flow"]')
             await expect(page.get_by_text("Simulated data")).to_be_visible()
             await expect(flow).to_have_attribute("data-level", "advisory")
             await expect(flow).to_contain_text(re.compile(r"± \d\.\d+kg/s.*Reynolds"))
@@ -49,11 +63,7 @@ async def test_an_operator_runs_a_test_from_start_to_report():
             await expect(flow).to_have_attribute("data-level", "doubtful")
             await expect(flow).to_contain_text("ratio has left its baseline")
             await show(page, "Alarms")
-            alarm = page.locator('[data-alarm="exhaust.ratio"]')
-            await expect(alarm).to_have_attribute("data-state", "unacknowledged")
-            await expect(banner).to_contain_text("exhaust.ratio at ")
-            await button(banner, "Acknowledge").click()
-            await expect(alarm).to_have_attribute("data-state", "acknowledged")
+            await acknowledge_from_the_banner(page, "exhaust.ratio", "exhaust.doubt")
 
             await page.keyboard.press("m")
             await page.keyboard.type(f"{MARKUP} seen\n")
