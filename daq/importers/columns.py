@@ -11,6 +11,7 @@ from daq.importers.spellings import known_unit
 from drivers.errors import InputError
 
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
+_BENCHVUE = re.compile(r"(\d{3,4}) \(([^() ]+)\)- ?(.+)")
 _WIDE = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _NO_UNIT = {"", "-", "--", "none", "n/a", "unitless", "ts", "rn"}  # the last two are Campbell's, for stamp and record
 
@@ -49,6 +50,9 @@ def bare_unit(cell: str) -> str | None:
 
 def column_of(index: int, heading: str, stated: str = "") -> Column:
     heading = " ".join(heading.split())
+    if channel := _BENCHVUE.fullmatch(heading):  # the instrument's unit holds, whatever the user's label says
+        number, unit, label = channel.groups()
+        return Column(index, heading, heading, unit, implied=Implied(f"{number}- {label}", unit, True))
     match = _BRACKETED.fullmatch(heading.translate(_WIDE)) if len(heading) < 300 else None
     name = heading
     own = None

@@ -25,6 +25,7 @@ _SPACED = {
     " ": re.compile(r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ \d+:\S+|\S+(?: [\[(][^\])]*[\])])?)'),
     "  ": re.compile(r'"([^"]*)"|(\S+(?: \S+)*)'),
 }
+_DOS_PADDING = re.compile(rb"(?<!\S)\0{1,2}(?!\0)|(?<!\0)\0{1,2}(?!\S)")  # a zero or two beside a space
 _GRAPHTEC_IN_JAPANESE = "ベンダ".encode("cp932")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"),
@@ -49,12 +50,10 @@ def find_encoding(path: Path, given: str | None) -> str:
     odd = head[1:400:2].count(0)
     if max(even, odd) > len(head[:400]) / 4 > 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
-    start = re.sub(
-        rb"(?<!\S)\0{1,2}(?!\0)|(?<!\0)\0{1,2}(?!\S)", b"", head.rstrip(b"\0")[:1024]
-    )  # as DOS programs pad text
+    start = _DOS_PADDING.sub(b"", head.rstrip(b"\0")[:1024])
     if len(re.findall(rb"[\0-\x08\x0e-\x19]", start)) > max(2, len(start) / 50):
         raise InputError(f"{path} is not text, TDMS, Parquet or a workbook. Export it as CSV from its own program.")
-    if head.startswith(_GRAPHTEC_IN_JAPANESE):
+    if head.lstrip(b'"').startswith(_GRAPHTEC_IN_JAPANESE):
         return "cp932"
     return "cp437" if _is_from_dos(head) else "utf-8"
 

@@ -91,17 +91,22 @@ def _graphtec(rows: Sequence[Row]) -> Layout | None:
     """Its row of units begins like one of headings, and its table of amplifiers has the user's names."""
     for position, units in enumerate(rows[1:], 1):
         headings = rows[position - 1]
-        if [cell.strip().upper() for cell in units[:2]] != ["NO.", "TIME"] or len(headings) < 3:
+        leading = [cell.strip().upper() for cell in units[:4]]
+        if "NO." not in leading or "TIME" not in leading:
             continue
-        if not any(re.fullmatch(r"CH ?\d+", cell.strip()) for cell in headings):
+        clock = leading.index("TIME")
+        after = [cell.strip() for cell in headings[clock + 1 :]]
+        if not any(re.fullmatch(r"CH ?\d+(-\d+)?", cell) for cell in after):
             continue
         given = {row[0].strip(): row[1].strip() for row in rows[: position - 1] if len(row) > 2}
         aliases = {}
         for index, (heading, unit) in enumerate(zip(headings, units, strict=False)):
             aliases[index] = tuple(filter(None, (given.get(heading.strip()), unit.strip())))
-        layout = Layout("Graphtec", position - 1, position + 1, headings, ["", "", *units[2:]], [0, 1], aliases=aliases)
-        if digits := {"ms": 3, "us": 6}.get(headings[2].strip()):
-            layout.fraction = 2, digits
+        stated = [""] * (clock + 1) + units[clock + 1 :]
+        numeric = [leading.index("NO."), clock]
+        layout = Layout("Graphtec", position - 1, position + 1, headings, stated, sorted(numeric), aliases=aliases)
+        if digits := {"ms": 3, "us": 6}.get(after[0]):
+            layout.fraction = clock + 1, digits
         return layout
     return None
 

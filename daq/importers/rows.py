@@ -12,6 +12,7 @@ from daq.importers.source import Batch, Source, batch_rows
 from drivers.errors import InputError
 
 MAX_COLUMNS = 65_536
+_WHOLE_SECONDS = re.compile(r":\d+:\d+(?![\d.,:])")
 _SUMMARY = re.compile(
     r"(?i)(grand )?(totals?|sum(me)?|gesamt|mean|av(era)?ge?|mittel(wert)?|median|min(imum)?|max(imum)?|count"
     r"|std\.? ?(dev)?\.?|sd)\s*:?"
@@ -91,9 +92,10 @@ class RowSource(Source):
 
 def _with_fraction(row: Row, column: int, digits: int) -> Row:
     fraction = row[column].strip()
-    if not fraction.isdigit() or not re.search(r":\d+:\d+$", stamp := row[column - 1].strip()):
+    if not fraction.isdigit():
         return row
-    return [*row[: column - 1], f"{stamp}.{fraction.zfill(digits)}", *row[column:]]
+    stamp = _WHOLE_SECONDS.sub(rf"\g<0>.{fraction.zfill(digits)}", row[column - 1])
+    return [*row[: column - 1], stamp, *row[column:]]
 
 
 def _differs(row: Row, known: Row) -> bool:

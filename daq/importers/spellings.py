@@ -13,6 +13,9 @@ _SPELLINGS = {
     "seconds": "s", "second": "s", "secs": "s", "minutes": "min", "mins": "min", "hours": "h", "hrs": "h",
     "k": "K", "v": "V", "s": "s", "g": "g", "w": "W", "c": "degC", "°c": "degC", "°f": "degF",
     "msec": "ms", "milliseconds": "ms", "℃": "degC", "℉": "degF",
+    "°k": "K", "grams": "g", "lbs": "lb", "minute": "min", "hour": "h",
+    "\u309cc": "degC", "\uff9fc": "degC", "\u309cf": "degF", "\uff9ff": "degF",  # Japanese stand-ins for a degree
+    "sekunden": "s", "minuten": "min", "stunden": "h",
 }  # fmt: skip
 
 
@@ -20,6 +23,8 @@ _SPELLINGS = {
 def known_unit(text: str | None) -> Unit | None:
     if not text or len(text) > 40:
         return None
+    if text.startswith("in ") and (named := known_unit(text.removeprefix("in "))):  # and not inches times that
+        return named
     try:
         return unit(_SPELLINGS.get(text.lower(), text))
     except InputError:

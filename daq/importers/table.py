@@ -13,11 +13,14 @@ from daq.importers.numbers import CellError, Numbers, is_no_value, readers, unit
 from daq.importers.rival_times import rival_of
 from daq.importers.source import Batch, Cells, ReadOptions, Source
 from daq.importers.spellings import known_unit, same_unit
-from daq.importers.timeline import NO_TIME, Timeline, ranked_times, stamps_in, time_columns, with_clock
+from daq.importers.timeline import NO_TIME, Timeline, further_times, ranked_times, stamps_in, time_columns, with_clock
 from drivers import units
 from drivers.clock import SECOND
 from drivers.errors import InputError
 from drivers.quality import Floats, Ints
+
+SIGNALS = ("V", "mV", "uV", "mA")
+"""A logger may have kept any quantity as its transducer's signal."""
 
 
 @dataclass(frozen=True)
@@ -161,7 +164,7 @@ class Table:
         found = known_unit(column.implied.unit) if column.implied else None
         if not column.implied or not found or same_unit(found.name, unit):
             return
-        if found.dimension in (units.unit(unit).dimension, units.unit("V").dimension):
+        if found.dimension == units.unit(unit).dimension or any(same_unit(found.name, each) for each in SIGNALS):
             self._source.notes[f"unit {column.index}"] = (
                 f"{column.heading!r} was taken to be in {unit}. If {column.implied.unit!r} in its heading is its "
                 "unit, that is wrong: put the unit in brackets, or correct the rig."
@@ -172,6 +175,7 @@ class Table:
         if self._options.period or self._options.time_column or self._source.time_index is not None:
             return
         candidates = [found for _, found in ranked_times(self.columns, self._first.cells, self._numbers)]
+        candidates += [[column] for column in further_times(self.columns, self._first.cells, self._numbers)]
         if len({found[0] for found in candidates}) < 2:
             return
         clocks: dict[Column, Floats] = {}

@@ -21,7 +21,12 @@ EXCEL_EPOCH = 25569  # days from Excel's day 0 to 1970
 _TIME = "time|zeit|temps|tiempo|tempo|tijd|tid|czas"
 _ELAPSED = re.compile(rf"(test|run|rel|relative|elapsed|mess|versuchs)?({_TIME})|elapsed|seconds|secs?|minutes|xvalue")
 _TIMELY = re.compile(rf"({_TIME})(stamp|stempel)|(unix|epoch|utc|ntp).*|date({_TIME})?|datum")
+_TIME_WORD = re.compile(rf"({_TIME}|timestamp|elapsed)\d*")
 _SUFFIX = re.compile(r"(?i)(.+?)(?: in |\s*[,/_ ]\s*)(s|secs?|seconds|ms|us|ns|mins?|minutes|h|hours)")
+_UNIT_WORDS = {
+    "ms", "msec", "milliseconds", "s", "sec", "secs", "seconds", "sekunden",
+    "m", "min", "mins", "minute", "minutes", "minuten", "h", "hr", "hrs", "hour", "hours", "stunden", "days",
+}  # fmt: skip
 _SMALL = {"us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 
 
@@ -35,13 +40,23 @@ def stamps_in(cells: Cells) -> list[Stamp]:
 
 
 def _name_and_unit(column: Column) -> tuple[str, str | None]:
-    if column.unit:
+    if column.unit and not column.unit.isdigit():  # `Time (2)` is a second column of that name
         return column.short_name, column.unit
     if match := _SUFFIX.fullmatch(column.name):
         return match[1], match[2].lower()
     if column.implied and column.implied.unit.lower() in ("min", "sec", "hours"):
         return column.implied.name, column.implied.unit
     return column.name, "min" if key(column.name) == "minutes" else None
+
+
+def _unit_among_words(heading: str) -> str | None:
+    """In the time column's heading such a word is the unit, wherever it stands: `Minutes since ignition`."""
+    return next((word for word in _words(heading) if word in _UNIT_WORDS), None)
+
+
+def _words(heading: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
+    return re.findall(r"[^\W_]+", spaced.lower())
 
 
 def _seconds_per(name: str) -> float | None:
@@ -71,6 +86,16 @@ def ranked_times(
         elif _TIMELY.fullmatch(key(name)) or (timed and (column is columns[0] or re.search(_TIME, key(name)))):
             ranked.append((5, [column]))
     return ranked
+
+
+def further_times(columns: Sequence[Column], sample: list[Cells], numbers: Mapping[int, Numbers]) -> list[Column]:
+    """Rising columns such as `Time.1` or `HRR time`: too vague to be chosen, but they may time their neighbours."""
+    found = []
+    for column in columns:
+        named = column.unit is None and any(map(_TIME_WORD.fullmatch, _words(column.heading)))
+        if named and _rises(sample[column.index], column, numbers[column.index]):
+            found.append(column)
+    return found
 
 
 def _rises(cells: Cells, column: Column, numbers: Numbers) -> bool:
@@ -127,7 +152,7 @@ class Timeline:
 
     def _unit_of(self, values: Floats) -> tuple[float, bool]:
         """Seconds per unit, and whether the numbers are Excel's dates."""
-        stated = self._options.time_unit or _name_and_unit(self._columns[0])[1]
+        stated = self._options.time_unit or _name_and_unit(self._columns[0])[1] or _unit_among_words(self._heading)
         if stated == "excel":
             return 86400, True
         if stated and stated.lower() not in ("utc", "unix", "epoch"):

@@ -31,14 +31,28 @@ def headed(heading, value=212):
 
 
 FAHRENHEIT = ["101 (°F)- Furnace", "101 [degF] Furnace", "Furnace °F", "Furnace°F", "Furnace_degF", "Furnace, deg F"]
+ODD_FAHRENHEIT = ["Furnace ℉", "Furnace in °F", "Furnace deg. F", "Furnace ˚F", "Furnace {°F}", "Furnace (deg. F)"]
 
 
-@pytest.mark.parametrize("heading", [*FAHRENHEIT, "Furnace ℉", "Furnace in °F"])
+@pytest.mark.parametrize("heading", [*FAHRENHEIT, *ODD_FAHRENHEIT])
 def test_a_unit_anywhere_in_a_heading_is_heeded(replayed, heading):
     assert replayed(headed(heading), "Furnace", "degC")[1] == pytest.approx([100, 100])
     with pytest.raises(InputError, match="but the channel's unit is degC"):
         replayed(headed(heading), heading, "degC")
     assert replayed(headed(heading), heading, "degF")[1] == pytest.approx([100, 100])
+
+
+@pytest.mark.parametrize("heading", ["dp-kPa", "dp.kPa", "dp:kPa", "dp <kPa>", "dp{kPa}", "kPa dp", "dp (in kPa)"])
+def test_a_unit_is_heeded_between_any_separators(replayed, heading):
+    assert replayed(headed(heading, 1.5), "dp", "Pa")[1] == [1500, 1500]
+
+
+def test_a_thermocouples_type_is_not_taken_for_kelvin(replayed):
+    for heading in ("TC1 (Type K)", "TC1 type K"):
+        assert replayed(headed(heading), heading, "degC")[1:] == ([212, 212], [])
+    assert replayed(headed("TC1 (K) °F"), "#2", "degC")[1] == pytest.approx([100, 100])
+    with pytest.raises(InputError, match="'Type K', which is not a known unit"):
+        replayed(headed("TC1 (Type K)"), "TC1", "degC")
 
 
 @pytest.mark.parametrize(
@@ -50,13 +64,16 @@ def test_another_unit_is_not_taken_for_pascals(replayed, heading):
 
 
 @pytest.mark.parametrize(
-    "heading", ["T min", "TC bar", "Probe (A) gas", "TC 25 mm", "TC_A", "Air in", "Roof C", "o2_g1"]
+    "heading", ["T min", "TC bar", "Probe (A) gas", "TC 25 mm", "TC_A", "Air in", "Roof C", "o2_g1", "TC_LB", "T cal"]
 )
 def test_a_word_or_label_is_no_unit(replayed, heading):
     assert replayed(headed(heading), heading, "degC")[1:] == ([212, 212], [])
 
 
-@pytest.mark.parametrize(("heading", "unit"), [("TC_K", "degC"), ("Baratron 1 Torr", "Pa"), ("dp V", "Pa")])
+@pytest.mark.parametrize(
+    ("heading", "unit"),
+    [("TC_K", "degC"), ("TC-F", "degC"), ("TC1mV", "degC"), ("Baratron 1 Torr", "Pa"), ("dp V", "Pa")],
+)
 def test_what_may_be_a_unit_gets_a_note(replayed, heading, unit):
     _, values, (note,) = replayed(headed(heading), heading, unit)
     assert values == [212, 212]
@@ -71,11 +88,18 @@ def test_minutes_are_not_read_as_seconds(replayed, heading):
         assert replayed(f"{heading};TC1 (C)\n0;20\n1;349\n2;445\n", "TC1", "degC", **options)[0] == [0, 60, 120]
 
 
+@pytest.mark.parametrize("heading", ["Time-min", "TimeMin", "Time <min>", "Zeit in Minuten", "Minutes since ignition"])
+def test_a_named_time_column_has_its_unit_anywhere(replayed, heading):
+    assert replayed(f"{heading};TC1 (C)\n0;20\n1;349\n", "TC1", "degC", time_column=heading)[0] == [0, 60]
+
+
 def side_by_side(first, second, step):
     return f"{first},Mass (kg),{second},HRR (kW)\n" + "".join(f"{n},{70 - n},{n * step},{100 * n}\n" for n in range(6))
 
 
-@pytest.mark.parametrize("second", ["Time (s)", "Zeit (s)", "t (s)", "Time 2 (s)"])
+@pytest.mark.parametrize(
+    "second", ["Time (s)", "Zeit (s)", "t (s)", "Time 2 (s)", "Time.1", "Time2", "Time (2)", "HRR time"]
+)
 def test_a_second_column_of_times_is_never_passed_over(replayed, second):
     file = side_by_side("Time (s)", second, 3)
     assert replayed(file, "Mass", "kg")[0] == [0, 1, 2, 3, 4, 5]
@@ -86,6 +110,8 @@ def test_a_second_column_of_times_is_never_passed_over(replayed, second):
 
 def test_columns_of_times_that_agree_pass_in_peace(replayed):
     assert replayed(side_by_side("Time (s)", "Time (s)", 1), "HRR", "kW")[0] == [0, 1, 2, 3, 4, 5]
+    assert replayed(side_by_side("Time (s)", "Time.1", 1), "HRR", "kW")[0] == [0, 1, 2, 3, 4, 5]
+    assert replayed(side_by_side("Time (s)", "Time to ignition", 0), "HRR", "kW")[0] == [0, 1, 2, 3, 4, 5]
     since_ignition = "Time (s),Mass (kg),Burn time (s),HRR (kW)\n60,5,0,0\n61,4,1,10\n62,3,2,20\n"
     assert replayed(since_ignition, "HRR", "kW")[0] == [0, 1, 2]
 
@@ -132,6 +158,19 @@ def test_graphtec_files_give_their_values_and_milliseconds(replayed, tenths, sep
 
 
 @pytest.mark.parametrize(
+    ("heading", "word", "stamp"),
+    [("Date&Time", "Time", "3/14/2026 1:00:0{} PM"), ("Date,Time", "Date,Time", "2026/03/14,13:00:0{}")],
+)
+def test_graphtecs_milliseconds_are_added_to_any_stamp(replayed, heading, word, stamp):
+    file = f"No.,{heading},ms,CH1\nNO.,{word},ms,\uff9fF\n"
+    for row, (seconds, milliseconds) in enumerate([(0, 0), (1, 500), (3, 0)], 1):
+        file += f"{row},{stamp.format(seconds)},{milliseconds},+ 212.0\n"
+    elapsed, values, _ = replayed(file, "CH1", "degC")
+    assert elapsed == [0, 1.5, 3]
+    assert values == pytest.approx([100] * 3)
+
+
+@pytest.mark.parametrize(
     "stamps", [("00:00:00", "00:00:01"), ("2026-03-14T10:00:00+01:00", "2026-03-14T10:00:01+01:00")]
 )
 def test_picologs_unnamed_column_is_the_time(replayed, stamps):
@@ -154,6 +193,13 @@ def test_benchvue_columns_answer_to_number_and_name(replayed):
         assert replayed(file, column, "degC")[1] == pytest.approx([100] * 5)
     with pytest.raises(InputError, match="Vdc"):
         replayed(file, "116", "Pa")
+
+
+def test_benchvues_unit_holds_whatever_the_label_says(replayed):
+    assert replayed(headed("101 (°F)- TC (K)"), "101", "degC")[1] == pytest.approx([100, 100])
+    assert replayed(headed("101 (Vdc)- TC 500°C"), "101", "V")[1] == [212, 212]
+    with pytest.raises(InputError, match="is in Vdc"):
+        replayed(headed("101 (Vdc)- dp (Pa)"), "101 (Vdc)- dp (Pa)", "Pa")
 
 
 @pytest.mark.parametrize("encoding", ["cp437", "cp850"])
