@@ -8,6 +8,7 @@ from typing import Any
 import orjson
 
 from daq.collector.messages import Alarm, Event, Malformed, Meta, Received, Run, RunEvent, SealedRun, Status, moment
+from daq.collector.seams import JOIN_OF_BOOT
 
 Statement = tuple[str, dict[str, Any]]
 """What a rig says goes only into the parameters."""
@@ -90,6 +91,7 @@ def _meta(message: Received) -> Iterator[Statement]:
     meta = message.read(Meta)
     given = {"rig": message.rig, "boot": meta.boot, "simulated": meta.simulated, "meta": message.payload.decode()}
     yield BOOT, given
+    yield JOIN_OF_BOOT, given
     if message.live:
         yield PRESENT_BOOT, given
 

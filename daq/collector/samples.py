@@ -9,6 +9,7 @@ from psycopg import sql
 from daq.collector.database import Connection
 from daq.collector.messages import EPOCH
 from daq.collector.schema import add_partition, partition, week_of
+from daq.collector.seams import join_seams
 from daq.collector.slots import Sample, Series
 
 MOST_REMEMBERED = 100_000
@@ -83,6 +84,7 @@ class Samples:
     async def write(self, rows: Rows) -> None:
         for week, found in rows.items():
             await self._connection.execute(sql.SQL(MERGE).format(partition(week)), [orjson.dumps(found).decode()])
+            await join_seams(self._connection, found)
 
     async def _add_series(self, series: Series) -> int:
         layout = hashlib.sha256(orjson.dumps(series.names)).hexdigest()[:32]

@@ -81,6 +81,7 @@ async def drop_before(connection: Connection, time: datetime) -> list[datetime]:
         old = [week for week in await _weeks(connection) if week + WEEK <= time]
         for week in old:
             await connection.execute(sql.SQL("DROP TABLE {}").format(partition(week)))
+        await connection.execute("DELETE FROM fluedaq.seams WHERE slot < %s", [week_of(time)])
     return old
 
 

@@ -10,7 +10,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from daq.collector import schema
+from daq.collector import samples, schema
 from daq.collector.database import Connection
 from daq.collector.receipts import RIPE_AFTER, Receipts
 from daq.collector.store import Keeping, Store
@@ -89,6 +89,49 @@ async def test_a_rig_that_changes_its_channels_and_units_relabels_nothing(databa
     rows = query(database, "SELECT name, value, unit, simulated FROM readings ORDER BY time, name")
     assert rows == [("dp", 50, "Pa", True), ("dp", 0.05, "kPa", True), ("new", 1, "V", True)]
     assert query(database, "SELECT last_reading FROM rigs") == [(datetime.fromtimestamp(NOW + 5, UTC),)]
+
+
+async def test_a_second_with_reloads_in_it_has_one_reading_however_the_messages_come(database):
+    frames = [
+        frame(-0.5, "b1", a=1, dp=49, old=0),
+        frame(0.1, "b1", a=2, dp=50, old=1, u={"a": 0.25}),
+        frame(0.2, "b1", a=-3, dp=51, old=2, flags={"a": ["suspect"]}),
+        frame(0.5, "b2", dp=0.052, a=90, new=3, flags={"a": ["gap", "suspect"]}),
+        frame(0.8, "b3", new=4, a=None, dp=0.053, flags={"a": ["stale"]}),
+        frame(1.0, "b3", new=5, a=6, dp=0.054),
+    ]
+    metas = [meta("b1", a="V", dp="Pa", old="V"), *(meta(boot, a="V", dp="kPa", new="V") for boot in ("b2", "b3"))]
+    shuffler = random.Random(3)
+    async with storing(database) as commit:
+        for rig in range(15):
+            messages = [(f"fluedaq/r{rig}/stations/flow", each) for each in frames * shuffler.randint(1, 2)]
+            messages += [(f"fluedaq/r{rig}/backfill/meta/{each['boot']}", each) for each in metas]
+            shuffler.shuffle(messages)
+            while messages:
+                await commit(*(messages.pop() for _ in range(shuffler.randint(1, min(3, len(messages))))))
+
+    columns = "name, value, u, unit, least, greatest, flags_seen"
+    within = f"time >= to_timestamp({NOW}) AND time < to_timestamp({NOW + 1})"
+    assert query(
+        database, f"SELECT count(*), {columns} FROM readings WHERE {within} GROUP BY {columns} ORDER BY 2"
+    ) == [
+        (15, "a", 2, 0.25, "V", -3, 90, ["gap", "stale", "suspect"]),
+        (15, "dp", 50, None, "Pa", 50, 51, []),
+        (15, "new", 3, None, "V", 3, 4, []),
+        (15, "old", 1, None, "V", 1, 2, []),
+    ]
+    assert query(database, f"SELECT count(*) FROM readings WHERE NOT ({within})") == [(15 * 6,)]
+
+
+async def test_an_upgrade_joins_the_reloads_that_are_stored_already(database, monkeypatch):
+    first_step = schema.migrations()[:1]
+    with monkeypatch.context() as earlier:
+        earlier.setattr(schema, "migrations", lambda: first_step)
+        earlier.setattr(samples, "join_seams", lambda *_: asyncio.sleep(0))
+        async with storing(database) as commit:
+            await commit((FLOW, frame(0.1, "b1", a=1)), (FLOW, frame(0.6, "b2", a=2)), (FLOW, frame(1, "b2", a=3)))
+    async with storing(database):
+        assert query(database, "SELECT value FROM readings ORDER BY time") == [(1,), (3,)]
 
 
 async def test_odd_text_stays_data(database):
