@@ -104,7 +104,7 @@ def _logged(rng, true, noises, fault):
     hottest = max(true, key=lambda name: true[name][-1])
     victim = hottest if rng.random() < 0.5 else rng.choice(list(true))
     read = dict(true)
-    at = int(rng.uniform(300, PERIOD - 120))
+    at = int(rng.uniform(60, PERIOD - 120))
     after = at < T
     value = true[victim]
     if fault == "falls off":
@@ -115,7 +115,7 @@ def _logged(rng, true, noises, fault):
     elif fault == "reversed":
         read[victim] = 40 - value
     elif fault == "never attached":
-        read[victim] = 20 + rng.uniform(0, 0.015) * (value - 20)
+        read[victim] = 20 + rng.uniform(0, 0.03) * (value - 20)
     elif fault == "shorts":
         read[victim] = np.where(after, 25.0, value)
     elif fault == "jumps":
@@ -194,7 +194,7 @@ def damper(rng, fault):
             pressure += (rng.uniform(-9, 9) - pressure[moment < T].mean() - 300) * _ramp(moment, rng.uniform(1, 10))
     leakage *= np.sqrt(pressure / -300) * (1 + _wander(rng, rng.choice([0, 0.003, 0.01]), 2))
     dp = PA_PER_LEAKAGE_SQUARED * np.square(leakage)
-    moved = -np.expm1(-np.maximum(T - at, 0) / rng.uniform(0.2, 1.0))
+    moved = -np.expm1(-np.maximum(T - at, 0) / rng.uniform(0.2, 2.0))
     top = 5000
     if fault == "tubes off":
         dp *= 1 - moved

@@ -153,8 +153,9 @@ class Judge:
         if not self.has_cold_start(run):
             doubts = np.full(len(over), Flag.IMPLAUSIBLE.value if run.initial else Flag.UNDEFINED.value)
         doubts = judged.doubts[key] = np.where(over, 0, doubts)
-        unbounded = rise.open & np.isinf(rise.high)
-        doubted_from = readings.doubted_from(unbounded)
+        # A bound that is over the limit as soon as the fault is seen may have been so at any time since it began.
+        reaching_back = rise.open & (np.isinf(rise.high) | readings.just_doubted)
+        doubted_from = readings.doubted_from(reaching_back)
         read_at = np.where(rise.deciding, readings.read_at, -np.inf).max(axis=0)
         read_at = np.where(np.isfinite(read_at), read_at, readings.elapsed)
         held_at = np.minimum(np.where(rise.deciding, readings.known_before, np.inf).min(axis=0), readings.starts)

@@ -22,7 +22,7 @@ def checks(state: LeakageState, settings: LeakageSettings) -> list[Check]:
         _check("tube_off", "a tube came off the meter", "tube_off" in doubted, no_dp, on=rules.tube_off),
         _check("frozen", "the flow or the test pressure lost its noise", "frozen" in doubted, on=rules.frozen),
     ]
-    text = "A tube that begins to leak slowly, or leaks from the start, reads like a tighter specimen."
+    text = "A tube that is off or leaks from the start, or begins to leak slowly, reads like a tighter specimen."
     return [*found, Check(name="slow_leak", outcome="impossible", text=text)] if settings.meter_dp else found
 
 

@@ -13,7 +13,7 @@ from drivers.quality import Bools, Flag, Floats, Ints
 # A tight specimen's flow is often below what the meter's standard covers. That is no doubt far from a limit.
 ROUGH = (Flag.OUTSIDE_LIMITS | Flag.LOW_FLOW | Flag.LOW_REYNOLDS).value
 BELOW_ZERO = 0.05  # of the lowest limit: how far noise may take a leakage below zero, beyond its uncertainty
-TUBE_TRANSIT = 6.0  # s in which a transducer follows a tube that comes off
+TUBE_TRANSIT = 13.0  # s in which a damped transducer follows a tube that comes off, and is seen to settle
 SLOW_LOGGER = 5.0  # s of age
 
 

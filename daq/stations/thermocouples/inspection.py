@@ -9,7 +9,7 @@ from pydantic import Field
 from daq.stations.base import State
 from daq.stations.evidence import Noise
 from daq.stations.packed import Packed, nothing
-from daq.stations.statistics import carried, latch
+from daq.stations.statistics import carried
 from daq.stations.thermocouples.rules import (
     APART,
     BELOW_START,
@@ -21,13 +21,13 @@ from daq.stations.thermocouples.rules import (
     Physics,
     ThermocoupleRules,
 )
+from daq.stations.thermocouples.warming import Warming
 from drivers.quality import Bools, Floats, Ints
 
 WARM_ROOM = 313.15  # K; a start above it is no cold start
 MOMENT = 5.0  # s; a shorter spike or dip is no peak and no fall
 MOST_IN_A_MOMENT = 10  # ticks
 NEAR_PEAK = 1.0  # K
-HEATED = 40.0  # K of median rise, from which a thermocouple must have risen too
 LEFT_BEHIND = 20.0  # K that the median gains while a thermocouple without noise stands still
 
 
@@ -70,8 +70,7 @@ class Inspection(State):
     median_at_change: Packed = Field(default_factory=nothing)
     fault: Packed = Field(default_factory=nothing)
     """The number of the fault for which it stays doubted, and its beginning."""
-    cold: list[int] = Field(default_factory=list)
-    """The rows that have not risen."""
+    warming: Warming = Field(default_factory=Warming)
     noise: Noise = Field(default_factory=Noise)
 
     def begin(self, start: Floats, rules: ThermocoupleRules) -> None:
@@ -114,8 +113,12 @@ class Inspection(State):
         faults = Faults(np.zeros(values.shape, np.int64), np.zeros(values.shape))
         self._mark_still(block, faults, rules, physics)
         self._mark_cold(block, faults, rules)
-        lasting = [(FLOATING, floats, read_before), (JUMP, jumps, read_before), (FALL, falls, peak_at)]
-        lasting.insert(2, (BELOW_START, below, np.zeros(values.shape)))
+        lasting = [
+            (FLOATING, floats, read_before),
+            (JUMP, jumps, read_before),
+            (BELOW_START, below, np.zeros(values.shape)),
+            (FALL, falls, peak_at),
+        ]
         self._mark_lasting(faults, lasting)
         return faults
 
@@ -181,18 +184,9 @@ class Inspection(State):
 
     def _mark_cold(self, block: _Block, faults: Faults, rules: ThermocoupleRules) -> None:
         common_start = self.common_start or math.nan
-        rise = block.values - np.fmin(self.start, common_start)
-        median_rise = block.median - common_start
-        cold = (median_rise > HEATED) & (rise < (rules.never_rose or -math.inf) * median_rise)
-        before = set(self.cold)
-        self.cold = []
-        for row in sorted(before.union(np.flatnonzero(cold.any(axis=1)).tolist())):
-            has_risen = rise[row] > 2 * rules.never_rose * np.maximum(median_rise, HEATED)
-            stays = latch(cold[row], has_risen, row in before)
-            faults.numbers[row, stays] = NEVER_ROSE
-            faults.since[row, stays] = 0.0
-            if stays[-1]:
-                self.cold.append(row)
+        cold = self.warming.stays_cold(block.values, block.median, self.start, common_start, rules.never_rose)
+        faults.numbers[cold] = NEVER_ROSE
+        faults.since[cold] = 0.0
 
     def _mark_lasting(self, faults: Faults, lasting: list[tuple[int, Bools, Floats]]) -> None:
         """A thermocouple that has shown one of these faults stays doubted for it."""

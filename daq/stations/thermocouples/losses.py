@@ -47,6 +47,8 @@ class Followed:
     """Each one's last believed reading."""
     known_at: Floats
     """The time of that: before the ticks, and then at each."""
+    was_believed: Bools
+    """At the tick before."""
     losses: list[Loss]
 
 
@@ -90,7 +92,7 @@ class Losses(State):
                 losses.append(Loss(row, slice(first, after), anchor))
         self.anchors = {loss.row: loss.anchor for loss in losses if loss.ticks.stop == len(elapsed)}
         self.levels.thin(float(elapsed[-1]))
-        return Followed(level, held[:, 1:], known_at, losses)
+        return Followed(level, held[:, 1:], known_at, was_believed, losses)
 
     def _level(self, moves: Floats, held: Floats, believed: Bools) -> Floats:
         if math.isnan(self.level):

@@ -44,6 +44,8 @@ class Readings(Measured):
     """For each tick, the time of the one before."""
     believed: Bools
     doubted: Bools
+    just_doubted: Bools
+    """At the tick at which a fault is seen, which may be long after it began."""
     excluded: Bools
     claimed: Floats
     """What a doubted reading says, should the doubt be wrong; NaN where it says nothing."""
@@ -184,6 +186,7 @@ class Thermocouples(State):
             starts=starts,
             believed=believed,
             doubted=doubted,
+            just_doubted=doubted & followed.was_believed,
             excluded=excluded,
             claimed=self._claimed(measured, np.where(doubted, faults.numbers, 0)),
             level=followed.level,

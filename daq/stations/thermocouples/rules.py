@@ -49,7 +49,7 @@ class ThermocoupleRules(Settings):
     least_fall: KelvinOrOff = written("5 K")
     """A smaller fall never counts."""
     never_rose: ShareOrOff = written("5 %")
-    """Its rise is below this share of the median rise, once that is over 40 K."""
+    """Once the median has risen by 40 K, its rise is below this share of that, or it is cold and has stalled."""
     frozen: SecondsOrOff = written("60 s")
     """It had noise, and has stayed exactly the same for this long."""
 

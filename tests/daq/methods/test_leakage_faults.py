@@ -102,6 +102,13 @@ def test_a_step_of_just_the_test_pressure_is_a_tubes_unless_it_is_trusted(at):
         assert results(failed, "failed_at")["S"] == pytest.approx(at, abs=0.01)
 
 
+@pytest.mark.parametrize("seconds", [4, 9])
+def test_a_tube_that_comes_off_a_damped_transducer_fails_nothing(seconds):
+    summary = judged(lambda t: dp_of(170) + 300 * np.clip((t - 603) / seconds, 0, 1)).finish()
+    assert summary["verdict"] == "undetermined"
+    assert doubted(summary) == [("tube_off", pytest.approx(603, abs=1))]
+
+
 def test_an_excluded_flow_shows_nothing_and_the_laboratory_may_accept_that():
     test = judged(growing).command("exclude", channel="m.mass_flow", since="10 min", reason="Water in a tube")
     summary = test.station.summary()

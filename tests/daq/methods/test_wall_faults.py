@@ -135,6 +135,19 @@ def test_a_hot_spot_that_was_never_measured_may_be_much_hotter_than_the_face():
     assert wall(joint=face(0)).hold(3720).finish()["verdict"] == "undetermined"
 
 
+@pytest.mark.parametrize("minutes", [3, 6, 9])
+def test_a_hot_spot_that_falls_off_before_it_is_warmer_than_the_air_beside_the_wall_cannot_pass(minutes):
+    summary = wall(joint=falling_off(minutes, face(230))).hold(3720).finish()
+    assert doubted(summary) == [("joint", "never_rose", 0)]
+    assert summary["verdict"] == "undetermined"
+    assert 60 * summary["data"]["met_minutes"] < JOINT_FAILS
+
+
+def test_a_place_that_rises_a_tenth_as_much_as_the_face_is_believed():
+    summary = wall(120, joint=face(12)).hold(3720).finish()
+    assert (summary["verdict"], doubted(summary)) == ("pass", [])
+
+
 def test_a_frozen_thermocouple_is_doubted_from_its_last_change():
     summary = wall(joint=face(230)).hold(2400).hold(1320, joint=145.0).finish()
     assert (summary["verdict"], doubted(summary)) == ("undetermined", [("joint", "frozen", 40)])
@@ -198,9 +211,10 @@ def test_a_short_failure_outlasts_an_exclusion_that_is_judged_from_a_thinned_rec
 
 
 def test_a_rule_can_be_switched_off():
-    summary = wall(settings="doubt.fall = false", joint=falling_off(30, face(100))).hold(3720).finish()
+    settings = "doubt = { fall = false, never_rose = false }"
+    summary = wall(settings=settings, joint=falling_off(30, face(100))).hold(3720).finish()
     assert doubted(summary) == []
-    assert [check["name"] for check in summary["checks"] if check["outcome"] == "not_made"] == ["fall"]
+    assert [check["name"] for check in summary["checks"] if check["outcome"] == "not_made"] == ["fall", "never_rose"]
 
 
 def test_the_highest_rise_is_that_of_the_whole_run():
