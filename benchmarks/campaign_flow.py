@@ -128,6 +128,13 @@ def sample_pump_stops(hood, at, draw):
         hood.hold(gas, at, noise=10e-6)
 
 
+def sample_line_comes_off(hood, at, draw):
+    """The analysers draw room air."""
+    for gas in ("o2", "co2"):
+        air = hood.columns[gas][hood.time < START].mean()
+        hood.columns[gas] = air + (hood.columns[gas] - air) * hood.ramp(at, 8, 0) + hood.noise(10e-6)
+
+
 def one_analyser_freezes(hood, at, draw):
     hood.hold(draw.choice(["o2", "co2"]), at)
 
@@ -169,6 +176,7 @@ def sample_line_leaks(hood, at, draw):
 
 OF_THE_CALORIMETER = (
     sample_pump_stops,
+    sample_line_comes_off,
     one_analyser_freezes,
     oxygen_drifts,
     barometer_moves,

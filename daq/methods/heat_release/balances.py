@@ -17,6 +17,8 @@ CONVECTION = (0.08, 0.7)  # the least that any duct has, and the most that is ex
 ALL_HEAT = 1.25  # the gas cannot carry more than the fire gives; the rest is for the uncertainty of both
 SMOOTH = 5.0  # seconds
 SLOW = 20.0
+WALLS_KEEP = 0.5  # of the most that the gas has carried: so much may come from hot walls, however long the fire is out
+WALLS_COOL = 60.0  # seconds, the time constant with which the rest dies away at the slowest
 
 
 @dataclass(slots=True)
@@ -61,6 +63,49 @@ class DuctHotter:
             self.unexplained = 0.0
             return math.nan
         return carried / USUAL_CONVECTION
+
+
+@dataclass(slots=True)
+class DuctStaysHot:
+    """The rate has fallen, and the duct has not cooled as it must: the analysers may be drawing room air."""
+
+    rate: Mean = field(default_factory=Mean)
+    carried: Mean = field(default_factory=Mean)
+    highest: float = 0.0
+    """The most heat that the gas has carried and the rate has explained."""
+    flow_then: float = 0.0
+    fading: float = 0.0
+    """The same, dying away."""
+    standing: bool = False
+    """The doubt stands until the rate explains the duct's heat again."""
+    lasting: Lasting = field(default_factory=Lasting)
+
+    def add(self, rate: float, flow: float, rise: float, margin: float, period: float) -> float:
+        if not (flow > 0 and math.isfinite(rise)):
+            return math.nan
+        carried = self.carried.add(flow * HEAT_CAPACITY * rise, period, SMOOTH)
+        from_fire = ALL_HEAT * self.rate.add(rate, period, SMOOTH)
+        if math.isnan(rate):
+            from_fire = carried  # a fire may burn in the gap
+        self._remember(min(carried, from_fire), flow, period)
+        allowance = margin * HEAT_CAPACITY * flow
+        contradicts = carried > from_fire + self._from_walls(flow) + allowance
+        if self.lasting.add(contradicts and self.highest > allowance, period, 20.0):
+            self.standing = True
+        elif from_fire > max(carried, allowance):
+            self.standing = False
+        return max(0.0, carried) / USUAL_CONVECTION if self.standing else math.nan
+
+    def _remember(self, explained: float, flow: float, period: float) -> None:
+        self.fading = max(explained, self.fading * math.exp(-period / WALLS_COOL))
+        if explained > self.highest:
+            self.highest = explained
+            self.flow_then = flow
+
+    def _from_walls(self, flow: float) -> float:
+        """A faster fan takes more from them, at most in proportion."""
+        stored = WALLS_KEEP * self.highest + (1 - WALLS_KEEP) * self.fading
+        return stored * max(1.0, flow / (self.flow_then or flow))
 
 
 @dataclass(slots=True)

@@ -41,7 +41,7 @@ def _of_the_rate(run: RunRecord, doubts: Doubts, settings: HeatReleaseSettings) 
     no_co2 = _unless(settings.co2, "The rig measures no CO2.")
     yield check(
         "duct_heat",
-        [reasons.TOO_LITTLE_HEAT, reasons.TOO_MUCH_HEAT],
+        [reasons.TOO_LITTLE_HEAT, reasons.STAYS_HOT, reasons.TOO_MUCH_HEAT],
         "The heat release fits the heat that the duct's gas carried.",
         lacking=no_duct,
         not_made=_unless(rules.duct_heat, SWITCHED_OFF)

@@ -17,6 +17,7 @@ CONTRADICTION = "contradiction"
 FLUCTUATION = "flow fluctuation"
 AGAINST_THE_RATE = (
     reasons.TOO_LITTLE_HEAT,
+    reasons.STAYS_HOT,
     reasons.TOO_MUCH_HEAT,
     reasons.CARBON,
     reasons.COLD_DUCT,
@@ -37,7 +38,7 @@ class Rates(NamedTuple):
             return self
         error = ticks.error(CONTRADICTION, seen.widening)
         flags = flag_where(seen.where(*AGAINST_THE_RATE), Flag.DOUBTED)
-        flags |= flag_where(seen.where(reasons.BASELINE_FIRE), Flag.AT_LEAST)
+        flags |= flag_where(seen.where(reasons.BASELINE_FIRE, reasons.STAYS_HOT), Flag.AT_LEAST)
         # Old gas reads low while the fire grows and high as it dies, so it bounds the peak and not the total.
         low = flag_where(seen.where(reasons.TOO_LITTLE_HEAT) & seen.reads_low, Flag.AT_LEAST)
         tick = Signal(self.tick.value + error, self.tick.flags | flags | low)

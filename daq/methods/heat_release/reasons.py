@@ -7,6 +7,11 @@ TOO_LITTLE_HEAT = Reason(
     "shows less heat release than the duct's gas carries",
     "Check the sample pump, its filters and its line.",
 )
+STAYS_HOT = Reason(
+    "duct_stays_hot",
+    "shows a fire that has died down, while the duct has not cooled",
+    "Check whether the sample line has come off or broken.",
+)
 TOO_MUCH_HEAT = Reason(
     "duct_cooler",
     "shows a fire of which the duct's temperature shows too little",

@@ -11,7 +11,7 @@ from daq.stations import MAX_GAPS, Doubts, Figure, Summary, Table
 from drivers.quality import Flag, explain
 
 RESPONSE = 15.0  # seconds within which analysers follow a step
-NOTED = ("peak", "closing_gases", "closing_flow", "closing_zero")  # failed checks that raise no doubt, and so no alarm
+NOTED = ("light", "peak", "closing_gases", "closing_flow", "closing_zero")  # failed checks that the status leaves out
 Row = list[float | int | str | None]
 
 

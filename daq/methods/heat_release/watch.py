@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.methods.heat_release import reasons
-from daq.methods.heat_release.balances import Carbon, DuctCooler, DuctHotter, Lasting
+from daq.methods.heat_release.balances import Carbon, DuctCooler, DuctHotter, DuctStaysHot, Lasting
 from daq.methods.heat_release.baseline import ROOM, Baseline
 from daq.methods.heat_release.closing import Closing
 from daq.methods.heat_release.readings import Reading
@@ -52,6 +52,7 @@ class Watch:
     sampled: bool = True
     """Whether the sample flow has had a reading throughout."""
     hotter: DuctHotter = field(default_factory=DuctHotter)
+    stays_hot: DuctStaysHot = field(default_factory=DuctStaysHot)
     cooler: DuctCooler = field(default_factory=DuctCooler)
     carbon: Carbon = field(default_factory=Carbon)
     cold: Lasting = field(default_factory=Lasting)
@@ -118,8 +119,11 @@ class Watch:
         room_rise = now.room - self.room if now.room > self.room else 0.0
         rise = now.duct - self.duct
         self.warmed |= rise > margin + preheat
+        hotter = self.hotter.add(now.rate, now.flow, rise - room_rise, margin + preheat, period)
+        stays_hot = self.stays_hot.add(now.rate, now.flow, rise - room_rise, margin + preheat, period)
         return {
-            reasons.TOO_LITTLE_HEAT: self.hotter.add(now.rate, now.flow, rise - room_rise, margin + preheat, period),
+            reasons.TOO_LITTLE_HEAT: hotter,
+            reasons.STAYS_HOT: stays_hot if math.isnan(hotter) else math.nan,  # one doubt is enough for one fault
             reasons.TOO_MUCH_HEAT: self.cooler.add(now.rate, now.flow, rise + preheat, margin, period),
         }
 

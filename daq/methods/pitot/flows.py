@@ -14,11 +14,13 @@ from daq.methods.flow.pulsation import Pulsation
 from daq.methods.pitot.probes import ProbeModel
 from daq.methods.pitot.settings import PitotSettings
 from daq.physics import air
-from daq.stations import Signal, Suspicion, Ticks, signed_root
+from daq.stations import Past, Signal, Suspicion, Ticks, signed_root
 from drivers.quality import Bools, Flag, Floats, Ints, flag_where
 
 LOWEST_PRESSURE = 20_000.0  # Pa; below it a gauge pressure has been taken for an absolute one
 LOWEST_TEMPERATURE = 150.0  # K; below it degrees Celsius have been taken for kelvin
+ROOM = 293.15  # K; a reversed thermocouple mirrors the temperature about its cold junction, which is near this
+BEFORE = 5.0  # s before a run, in which its starting temperature is found
 ZERO_DRIFT = "zero drift"
 
 
@@ -69,6 +71,12 @@ class Flows(NamedTuple):
     too_cold: Bools | None
     """For each probe and tick; None if no gas is."""
 
+    def error_if_reversed(self) -> Floats:
+        """For each probe and tick: the share by which the mass flow is too high, if gas that is too cold is not."""
+        assert self.too_cold is not None
+        kelvin = self.temperature.values[:, 0]
+        return np.where(self.too_cold, 1 - np.sqrt(kelvin / (2 * ROOM - kelvin)), 0.0)
+
 
 class Constants(NamedTuple):
     """With their uncertainty. They are the same at every tick, and so have one column."""
@@ -91,13 +99,22 @@ class Duct:
         self._small_dp = max(settings.zero_drift or 0.0, *(probe.min_dp for probe in probes))
         self._coldest = max(settings.coldest, LOWEST_TEMPERATURE)
 
-    def flows(self, ticks: Ticks, pulsations: list[Pulsation], suspicions: list[Suspicion]) -> Flows:
+    def coldest_in_run(self, past: Past) -> float:
+        """The temperature below which gas is doubted in the run that starts now; 0 if nothing is known of it."""
+        margin = self._settings.doubt.below_start
+        before = np.concatenate([past.samples(model.probe.temperature, BEFORE)[1] for model in self._probes])
+        if not margin or not len(before):
+            return 0.0
+        return min(float(before.min()), ROOM) - margin
+
+    def flows(self, ticks: Ticks, pulsations: list[Pulsation], suspicions: list[Suspicion], coldest: float) -> Flows:
+        coldest = max(coldest, self._coldest)
         constants = self._constants = self._constants or self._find_constants(ticks)
         temperature = Stack.of([ticks[model.probe.temperature] for model in self._probes])
         kelvin = temperature.plain()
         too_cold = None
-        if _any_below(kelvin, self._coldest):
-            too_cold = temperature.values[:, 0] < self._coldest
+        if _any_below(kelvin, coldest):
+            too_cold = temperature.values[:, 0] < coldest
             temperature = temperature.flagged(too_cold, Flag.DOUBTED)
         density = self._density(ticks, temperature, constants, too_cold is not None)
         dp = self._dp(ticks, pulsations, suspicions)

@@ -24,7 +24,7 @@ BOTH_FELL = Reason(
     "fell by itself, and so did the other probe",
     "Blow both clear. If they are sound, trust both.",
 )
-TOO_COLD = Reason("too_cold", "reads far colder than any room", "Check whether the thermocouple is reversed.")
+TOO_COLD = Reason("too_cold", "reads far colder than the room", "Check whether the thermocouple is reversed.")
 AGAINST_ONE = {"flat": FLAT, "fell": FELL, "rose": ROSE}
 
 

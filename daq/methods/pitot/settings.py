@@ -11,6 +11,7 @@ from daq.stations import (
     Constant,
     Factor,
     Fixed,
+    KelvinOrOff,
     LengthConstant,
     PressureInput,
     SignalRules,
@@ -86,6 +87,13 @@ class RatioSettings(Settings):
         return self
 
 
+class ProbeRules(SignalRules):
+    """When a probe's sensors are doubted. `false` switches a rule off."""
+
+    below_start: KelvinOrOff = written("20 K")
+    """In a run the gas reads this much colder than both 20 degC and the run's start."""
+
+
 class PitotSettings(StationSettings):
     """Velocity and mass flow in a duct, from one or more averaging probes."""
 
@@ -113,8 +121,8 @@ class PitotSettings(StationSettings):
     """Standard uncertainty of the transducers' zero during a test. It is taken to be common to them."""
     coldest: Annotated[float, Measured("degC", positive=True)] = written("-30 degC")
     """Colder gas is doubted: a reversed thermocouple reads so in a fire."""
-    doubt: SignalRules = written({})
-    """When a transducer is doubted by itself."""
+    doubt: ProbeRules = written({})
+    """When a transducer or a thermocouple is doubted by itself."""
 
     @field_validator("diameter", mode="before")
     @classmethod

@@ -11,7 +11,7 @@ from daq.methods.flow.terms import Terms
 from daq.methods.pitot import checks
 from daq.methods.pitot.baselines import LearnBaseline, SelectBaseline
 from daq.methods.pitot.comparison import ONE_PROBE, Comparison, compare
-from daq.methods.pitot.flows import ZERO_DRIFT, Duct, Flows
+from daq.methods.pitot.flows import BEFORE, ZERO_DRIFT, Duct, Flows
 from daq.methods.pitot.overruling import ExcludeProbe, Overrule, TrustProbe, overrule
 from daq.methods.pitot.pair import PairState
 from daq.methods.pitot.probes import ProbeModel
@@ -37,6 +37,7 @@ from daq.stations import (
 from drivers.quality import Flag, Floats
 from drivers.sensors import Response
 
+DOUBTED = Flag.DOUBTED.value
 LOW_FLOW = Flag.LOW_FLOW.value
 PULSATING = Flag.PULSATING.value
 
@@ -45,6 +46,7 @@ class Pitot(Station[PitotSettings, PitotState]):
     settings_model = PitotSettings
     state_model = PitotState
     revision = 2
+    history = BEFORE
     commands: ClassVar = {
         "baseline": SelectBaseline,
         "learn": LearnBaseline,
@@ -105,7 +107,9 @@ class Pitot(Station[PitotSettings, PitotState]):
     def compute(self, ticks: Ticks) -> dict[str, Signal]:
         state = self.state
         stuck = state.transducers.examine(ticks, self.probes, self.settings.doubt, self.sensors)
-        flows = self._duct.flows(ticks, [state.pulsation_at(probe.name) for probe in self.probes], stuck)
+        pulsations = [state.pulsation_at(probe.name) for probe in self.probes]
+        coldest = state.run.coldest if ticks.run else 0.0
+        flows = self._duct.flows(ticks, pulsations, stuck, coldest)
         comparison = ONE_PROBE
         if self.paired:
             comparison = compare(ticks, self.probes, flows, self._ratio_rules(ticks), state.pair, state.overruling)
@@ -140,7 +144,7 @@ class Pitot(Station[PitotSettings, PitotState]):
         mass_flow = comparison.mean(flows.mass_flow)
         temperature = comparison.mean(flows.temperature)
         flags = comparison.flags(velocity.flags)
-        factor = self._profile(ticks, comparison)
+        factor = self._profile(ticks, comparison, _u_of_cold_gas(flows, comparison))
         lasting = Signal(mass_flow.value * factor, flags)
         passing = 1 + self._of_flow.errors(ticks, self._follow(ticks, lasting, temperature))
         velocity = Signal(velocity.value * factor * passing, flags)
@@ -155,12 +159,13 @@ class Pitot(Station[PitotSettings, PitotState]):
             "temperature": temperature,
         }
 
-    def _profile(self, ticks: Ticks, comparison: Comparison) -> Floats:
+    def _profile(self, ticks: Ticks, comparison: Comparison, cold: list[float]) -> Floats:
         """The factor on the probes' mean: 1 with the profile's uncertainty, or the correction for a lone probe."""
         if not self.paired:
-            return 1 + ticks.error("skew", self.settings.skew or 0.0)
+            return 1 + self._of_profile.errors(ticks, [(self.settings.skew or 0.0, 0.0, u) for u in cold])
         findings = comparison.findings
-        factor = 1 + self._of_profile.errors(ticks, [(each.skew, each.blind, each.drift) for each in findings])
+        sizes = [(each.skew, each.blind, math.hypot(each.drift, u)) for each, u in zip(findings, cold, strict=True)]
+        factor = 1 + self._of_profile.errors(ticks, sizes)
         if len(self.probes) == 2 and any(each.correction != 1 for each in findings):
             factor *= np.array([each.correction for each in findings])
         return factor
@@ -183,13 +188,14 @@ class Pitot(Station[PitotSettings, PitotState]):
                     elapsed = float(ticks.elapsed[index])
                     seconds = max(1.0, ticks.period)
                     run.add_second(flow, kelvin, elapsed, seconds, scatter.deviation, bool(flags & LOW_FLOW))
-            if ticks.elapsed is not None and flags & PULSATING:
-                run.pulsating += 1
+            if ticks.elapsed is not None:
+                run.pulsating += bool(flags & PULSATING)
+                run.doubted += bool(flags & DOUBTED)
             sizes.append((scatter.relative(flow), 0.0 if ticks.elapsed is None else run.closing.u))
         return sizes
 
     def start_run(self, past: Past) -> None:
-        self.state.run = RunStatistics()
+        self.state.run = RunStatistics(coldest=self._duct.coldest_in_run(past))
         self.state.doubts.start_run()
         self.state.overruling.start_run()
 
@@ -235,3 +241,15 @@ class Pitot(Station[PitotSettings, PitotState]):
         summary.notes += state.overruling.notes
         state.doubts.declare(summary)
         return summary
+
+
+def _u_of_cold_gas(flows: Flows, comparison: Comparison) -> list[float]:
+    """For each tick, the relative uncertainty that reaches the flow with reversed thermocouples put right."""
+    if flows.too_cold is None:
+        return [0.0] * len(flows.readings)
+    errors = np.nan_to_num(flows.error_if_reversed())
+    for probe, error in enumerate(errors):
+        if comparison.findings:
+            error[comparison.left_out(probe)] = 0.0
+    sizes: list[float] = (errors.max(axis=0) / math.sqrt(3)).tolist()
+    return sizes

@@ -65,6 +65,36 @@ def test_a_pump_that_stops_at_the_peak_is_contradicted_as_the_duct_cools():
     assert outcome.holds("total_heat", 620)
 
 
+def test_a_sample_line_that_comes_off_is_contradicted_by_a_duct_that_stays_hot():
+    test = hood()
+    campaign_flow.sample_line_comes_off(test, 260, None)
+    outcome = test.measure()
+    assert outcome.doubted == [("o2", "duct_stays_hot")]
+    assert "sample line" in outcome.alarms[0].message
+    assert outcome.alarms[0].time < 340 * SECOND
+    assert outcome.is_bound("total_heat")
+
+
+def test_that_doubt_ends_when_the_line_is_put_back():
+    test = hood()
+    sound = {gas: test.columns[gas].copy() for gas in ("o2", "co2")}
+    campaign_flow.sample_line_comes_off(test, 240, None)
+    for gas, column in sound.items():
+        test.columns[gas] = np.where(test.time < 350, test.columns[gas], column)
+    (doubt,) = test.measure().fire.data["doubted"]
+    assert 240 < doubt["to"] < 290
+
+
+@pytest.mark.parametrize("fan", [((0,), (13.2,)), ((410, 415), (13.2, 24))])
+@pytest.mark.parametrize(("duct_lag", "walls"), [(100, 0), (10, 0.4)])
+def test_a_fire_that_is_put_out_at_once_leaves_a_warm_duct_and_no_doubt(fan, duct_lag, walls):
+    test = hood(((110, 130, 400, 402), (0, 2000, 2000, 0)), 800, rate=1, fan=fan, duct_lag=duct_lag)
+    for name in ("t_a", "t_b"):
+        rise = test.columns[name] - ROOM
+        test.columns[name] = ROOM + np.maximum(rise, walls * np.maximum.accumulate(rise))
+    assert ("o2", "duct_stays_hot") not in test.measure().doubted
+
+
 def test_a_measured_sample_flow_shows_it_at_once_and_leaves_a_hole():
     test = hood()
     stop_pump(test, 300)
@@ -236,6 +266,19 @@ def test_a_duct_colder_than_the_room_is_doubted():
     assert set(outcome.doubted) == {("t_a", "too_cold"), ("t_b", "too_cold"), ("exhaust.temperature", "cold_duct")}
     assert outcome.series("exhaust.mass_flow", "flags")[600] & Flag.DOUBTED
     assert outcome.holds("total_heat", 620)
+    assert "doubted" in outcome.flow.status
+    assert abs(outcome.flow.data["mass_flow"] - 13.2) < 2 * outcome.flow.data["u"]
+
+
+def test_the_flow_doubts_reversed_thermocouples_in_a_smaller_fire_too():
+    test = hood(((110, 230, 400, 560), (0, 800, 800, 0)))  # the duct reads -22 degC at the coldest
+    for name in ("t_a", "t_b"):
+        test.columns[name] = 2 * ROOM - test.columns[name]
+    outcome = test.measure()
+    assert {("t_a", "too_cold"), ("t_b", "too_cold")} <= set(outcome.doubted)
+    assert abs(outcome.flow.data["mass_flow"] - 13.2) < 2 * outcome.flow.data["u"]
+    unwatched = test.measure(exhaust="ratio.baseline = 1.05\ndoubt.below_start = false")
+    assert unwatched.flow.data["doubted"] == []
 
 
 def test_a_cold_hall_is_not():
