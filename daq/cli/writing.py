@@ -14,7 +14,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemaining
 from daq.export import Contents, Shape, writing
 from daq.export.summaries import summaries_in
 from daq.pipeline import FrameBlock, Results
-from daq.stations.display import Summary
+from daq.stations import Summary, clock
 from drivers.errors import InputError
 from drivers.units import quantity
 
@@ -46,6 +46,7 @@ DisplayUnits = Annotated[bool, switch("--display-units", "Use the units in which
 Marks = Annotated[bool, switch("--marks", "Add a column of marks to the table, as each of these options does.")]
 MOST_RUNS = 5  # whose summaries are printed
 MOST_NAMES = 12
+OUTCOMES = {"failed": "Check failed", "not_made": "Not checked", "impossible": "Cannot be checked"}
 
 
 class Job(Protocol):
@@ -74,7 +75,9 @@ def write_out(
     doing: str,
     shape: Shape | None = None,
 ) -> None:
-    frames, alarms, sources = Counter[str](), Counter[str](), contents.sources
+    frames = Counter[str]()
+    alarms = Counter[str]()
+    sources = contents.sources
     summaries: dict[str, list[tuple[str, Summary]]] = {}
     active: dict[str, bool] = {}
     flagged: set[str] = set()
@@ -136,5 +139,19 @@ def _show(station: str, summary: Summary) -> None:
     say(f"{station}: {summary.title}" + (f": {summary.verdict_word}" if summary.verdict else ""))
     width = max((len(figure.label) for figure in summary.figures), default=0)
     figures = [f"{figure.label:<{width}}  {figure.text()}" for figure in summary.figures]
-    for line in filter(None, [summary.status, *figures, *summary.notes]):
+    for line in filter(None, [summary.status, *figures, *summary.notes, *_reservations(summary)]):
         say(f"  {line}")
+
+
+def _reservations(summary: Summary) -> Iterator[str]:
+    """The doubted sensors, and the checks that were not passed, unless the result has given them already."""
+    doubts = summary.data.get("doubted") or []
+    for doubt in doubts[:MOST_NAMES]:
+        if "meaning" in doubt:
+            yield f"Doubted from {clock(doubt['from'])}: {doubt['channel']}, since {doubt['meaning']}."
+    if len(doubts) > MOST_NAMES:
+        yield f"The result lists {len(doubts) - MOST_NAMES} more doubts."
+    said = " ".join([summary.status, *summary.notes])
+    for check in summary.checks:
+        if check.outcome != "passed" and check.text not in said:
+            yield f"{OUTCOMES[check.outcome]}: {check.text}"

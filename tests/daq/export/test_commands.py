@@ -39,6 +39,16 @@ def test_an_ambiguous_date_names_the_option_that_settles_it(logged):
     assert (rows[1]["utc"], rows[1]["dp [Pa]"]) == ("2023-03-06T11:00:01.000Z", "2.5")
 
 
+def test_a_replay_names_the_doubted_sensor_and_what_could_not_be_checked(tmp_path):
+    station = '[stations.i]\nmethod = "insulation"\ntemperatures = ["a", "b"]\n'
+    (tmp_path / "rig.toml").write_text(f'format = 1\nname = "wall"\n{columns(a="degC", b="degC")}{station}')
+    rows = [f"{second},{20 + second / 4},{20 - second / 4}" for second in range(200)]
+    (tmp_path / "log.csv").write_text("\n".join(["time,a,b", *rows]))
+    printed = invoke("replay", tmp_path / "rig.toml", tmp_path / "log.csv", "--out", tmp_path / "out.csv")
+    assert "Doubted from 0 min: b, since it reads far below its own start." in printed
+    assert "Cannot be checked: " in printed
+
+
 def test_a_terminal_shows_progress(logged):
     terminal = os.environ | {"FORCE_COLOR": "1", "TERM": "xterm", "PYTHONUTF8": "1"}
     done = fluedaq("replay", "rig.toml", "log.csv", "--out", "out.csv", "--period", "1s", env=terminal)
