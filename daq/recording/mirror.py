@@ -27,7 +27,8 @@ from drivers.errors import InputError
 log = logging.getLogger(__name__)
 LOOK_EVERY = 5.0  # seconds
 PIECE = 2**20  # bytes
-PASSING = (".new", ".part", ".lock", "-wal", "-shm")  # the endings of files that are not copied
+PASSING = (".new", ".part", ".lock", "-wal", "-shm")  # the endings of files and folders that are not copied
+CHAINED = (".amendments.jsonl", ".revisions", ".issued")  # what a run gains after its seal, and never loses
 
 
 class Stopped(Exception):
@@ -41,7 +42,8 @@ class Mirror:
         self.has_been_whole = False
         self._folder = folder
         self._owing_since: float | None = time.monotonic()
-        self._copied: dict[Path, Signature] = {}
+        self._copied: dict[Path, tuple[Signature, Signature]] = {}
+        """By file, how it and its copy looked when they were last found to agree."""
         self._expired: deque[str] = deque(maxlen=100_000)
         self._wake = threading.Event()
         self._stopping = False
@@ -102,14 +104,15 @@ class Mirror:
         segments = {segment.path: segment for segment in reversed(every_segment(self._folder))}
         wanted = self._signed([*segments, self._folder / SET_BACK]) | of_runs
         (self.target / "runs").mkdir(parents=True, exist_ok=True)
-        present = {*self.target.iterdir(), *(self.target / "runs").rglob("*")}
+        present = _files_in(self.target, "runs")
         errors = []
         for path, signed in wanted.items():
-            if self._copied.get(path) == signed and self._place_of(path) in present:
+            place = self._place_of(path)
+            if self._copied.get(path) == (signed, present.get(place)):
                 continue
             try:
                 if self._mirror(path, segments.get(path)):
-                    self._copied[path] = signed
+                    self._copied[path] = signed, _size_and_time(place.stat())
             except Expired:
                 continue
             except (OSError, InputError) as error:
@@ -118,14 +121,17 @@ class Mirror:
         self._delete_expired()
         return errors
 
-    @staticmethod
-    def _signed(paths: list[Path]) -> dict[Path, Signature]:
+    def _signed(self, paths: list[Path]) -> dict[Path, Signature]:
         signatures = {}
         for path in paths:
             with suppress(FileNotFoundError):
-                if path.is_file() and not path.name.endswith(PASSING):
+                if path.is_file() and not self._lies_in(path, PASSING):
                     signatures[path] = signature(path)
         return signatures
+
+    def _lies_in(self, path: Path, endings: tuple[str, ...]) -> bool:
+        """Whether the name of a file, or of one of its folders, ends so."""
+        return any(part.endswith(endings) for part in path.relative_to(self._folder).parts)
 
     def _place_of(self, path: Path) -> Path:
         return self.target / path.relative_to(self._folder)
@@ -138,14 +144,16 @@ class Mirror:
             self._mirror_segment(segment)
         elif path == manifest_path(self._folder, path.stem) and "." not in path.stem:
             self._mirror_manifest(path, read_run(self._folder, path.stem))
+        elif self._lies_in(path, CHAINED):
+            self._mirror_chained(path)
         else:
             self._mirror_other(path)
         return True
 
     def _mirror_segment(self, segment: Segment) -> None:
         place = self._place_of(segment.path)
-        if place.exists() and place.stat().st_size == segment.path.stat().st_size:
-            return  # it was checked before it got its name, and is again with each seal
+        if place.exists() and self._is_copy_of(segment.path, place):
+            return
         try:
             segment.end()
         except Damaged:
@@ -153,6 +161,15 @@ class Mirror:
                 return
             raise
         self._copy_as_sealed(segment.path, sealed_digests(self._folder).get(segment.name))
+
+    def _is_copy_of(self, path: Path, place: Path) -> bool:
+        """A copy was read back before it got its name, so it is read again only if it was seen to change."""
+        there = place.stat()
+        if there.st_size != path.stat().st_size:
+            return False
+        if path in self._copied and self._copied[path][1] != _size_and_time(there):
+            return digest(place) == remembered_digest(path)
+        return True
 
     def _mirror_manifest(self, path: Path, run: RunInfo) -> None:
         place = self._place_of(path)
@@ -172,6 +189,17 @@ class Mirror:
         self._copy(path, keep=False)
         if run.hash and (problems := check_seal(self.target, run.id, holes=False)):
             log.error("The copy of run %s in %s does not verify: %s.", run.id, self.target, "; ".join(problems))
+
+    def _mirror_chained(self, path: Path) -> None:
+        """The chain only grows, and its revisions and reports never change. Any other difference is damage."""
+        place = self._place_of(path)
+        if place.exists():
+            if digest(place) == digest(path):
+                return
+            has_grown = path.suffix == ".jsonl" and path.read_bytes().startswith(place.read_bytes())
+            if not has_grown:
+                raise InputError("it differs from its copy. Verify both folders, and replace the one that fails")
+        self._copy(path, keep=False)
 
     def _mirror_other(self, path: Path) -> None:
         place = self._place_of(path)
@@ -223,3 +251,20 @@ class Mirror:
                 (self.target / name).unlink(missing_ok=True)
             self._copied.pop(self._folder / name, None)
             self._expired.popleft()
+
+
+def _files_in(folder: Path, only_into: str | None = None) -> dict[Path, Signature]:
+    """A folder's files, with those of its subfolders. On a share, one listing is far cheaper than a look at each."""
+    found = {}
+    with os.scandir(folder) as entries:
+        for entry in entries:
+            if entry.is_file():
+                found[folder / entry.name] = _size_and_time(entry.stat())
+            elif entry.is_dir() and only_into in (None, entry.name):
+                found |= _files_in(folder / entry.name)
+    return found
+
+
+def _size_and_time(status: os.stat_result) -> Signature:
+    """A share may give a file another inode each time it is mounted."""
+    return status.st_size, status.st_mtime_ns

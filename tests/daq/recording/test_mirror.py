@@ -1,10 +1,14 @@
 import os
 import shutil
 import threading
+from dataclasses import replace
 
 import pytest
 
+from daq.archive import Amendment, amend, keep_issued, verify_run
 from daq.recording import Recording, mirror, record
+from daq.recording.disk import put_in_place
+from daq.recording.manifest import write_run
 from daq.recording.mirror import Mirror
 from daq.recording.places import unfit_place
 from drivers.errors import InputError
@@ -51,21 +55,48 @@ def test_the_mirror_is_a_recording_with_all_that_belongs_to_its_runs(recording):
 
 def test_what_is_harmed_at_home_does_no_harm_in_the_mirror(recording):
     run = recording.run("last")
-    chain = recording.folder / "runs" / f"{run.id}.amendments.jsonl"
-    chain.write_text("one\n")
     target = mirrored(recording).target
     manifest = recording.folder / "runs" / f"{run.id}.json"
     manifest.write_text(manifest.read_text().replace('"specimen": ""', '"specimen": "B"'))
     first, second, *_ = (recording.folder / name for name in run.files)
     first.write_bytes(first.read_bytes()[:-100])
     second.write_bytes(second.read_bytes() + bytes(4096))
-    chain.write_text("")
 
     copier = mirrored(recording)
 
     assert "has been changed since it was sealed" in copier.error
     assert Recording(target).verify(run.id) == []
-    assert (target / "runs" / f"{run.id}.amendments.replaced").read_text() == "one\n"
+
+
+@pytest.mark.parametrize(
+    "harmed", ["*.amendments.jsonl", "*.revisions/1/*.sqlite", "*.revisions/1/runs/*", "*.issued/*"]
+)
+def test_a_revision_or_report_that_is_harmed_at_home_stays_sound_in_the_mirror(recording, tmp_path, harmed):
+    amend(recording.folder, "last", Amendment(by="AB", reason="Late stop", stop=5))
+    (tmp_path / "report.pdf").write_bytes(b"%PDF as issued")
+    keep_issued(recording.folder, "last", tmp_path / "report.pdf", "CD")
+    target = mirrored(recording).target
+    file = min((recording.folder / "runs").glob(harmed))
+    file.write_bytes(file.read_bytes()[:-5])
+
+    assert "differs from its copy" in mirrored(recording).error
+    assert verify_run(Recording(target), "last") == []
+
+
+async def test_a_share_that_returns_as_it_once_was_is_brought_up_to_date(recording, tmp_path, monkeypatch):
+    monkeypatch.setattr(mirror, "LOOK_EVERY", 0.05)
+    stale = mirrored(recording).target.rename(tmp_path / "stale")
+    run = recording.run("last")
+    write_run(stale, replace(run, hash=None, files={}))
+    (stale / max(run.files)).write_bytes(bytes((stale / max(run.files)).stat().st_size))
+    copier = Mirror(recording.folder, tmp_path / "share")
+    await until(lambda: copier.has_been_whole)
+
+    for file in (f"runs/{run.id}.json", max(run.files)):
+        put_in_place(stale / file, copier.target / file)
+    copier.close(60)
+
+    assert Recording(copier.target).verify(run.id) == []
 
 
 def test_a_copy_that_went_bad_is_made_again_before_its_run_is(recording):
