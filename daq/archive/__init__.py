@@ -5,7 +5,7 @@ from daq.archive.chain import Entry
 from daq.archive.checking import packed_from, verify_run
 from daq.archive.issuing import issued, keep_issued
 from daq.archive.packing import pack
-from daq.archive.revisions import Revised, newest_runs, revised
+from daq.archive.revisions import Revised, listing_warnings, newest_runs, revised
 from daq.archive.unpacking import is_pack, open_recording
 
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "is_pack",
     "issued",
     "keep_issued",
+    "listing_warnings",
     "newest_runs",
     "open_recording",
     "pack",

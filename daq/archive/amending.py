@@ -17,10 +17,11 @@ from daq.archive.chain import Entry
 from daq.archive.checking import chain_of, last_hash, verify_run
 from daq.archive.corrections import Added, Corrections
 from daq.archive.recomputing import recompute
-from daq.archive.revisions import revised
+from daq.archive.revisions import amended_neighbours, is_neighbour, revised
 from daq.archive.unpacking import changeable
 from daq.pipeline.commands import Label, Text
 from daq.recording import Recording, RunInfo
+from daq.recording.format import FOREVER
 from daq.recording.manifest import readable_runs
 from daq.rig import Rig, parse_rig
 from daq.rig.changes import changes
@@ -144,11 +145,9 @@ def _corrected(before: Corrections, amendment: Amendment) -> Corrections:
 def _check_times(recording: Recording, run: RunInfo, after: Corrections) -> None:
     if after.stop < after.start:
         raise InputError("the stop would come before the start.")
-    others = [other for other in readable_runs(recording.folder) if other.id != run.id]
-    for other in others:
-        ends = after.stop if other.stop is None else other.stop
-        overlapped = other.start < (run.stop or 0) and ends > run.start  # another rig's, archived beside it
-        if not overlapped and other.start < after.stop and ends >= after.start:
+    recorded = [other for other in readable_runs(recording.folder) if is_neighbour(other, run)]
+    for other in [*recorded, *amended_neighbours(recording, run)]:
+        if other.start < after.stop and (other.stop or FOREVER) >= after.start:
             raise InputError(f"the run would then overlap run {other.id}.")
 
 

@@ -62,8 +62,9 @@ def recording_of(folder: Path, id: str, entry: Entry) -> Recording:
     if not manifest_path(own, id).exists():
         raise InputError(f"the values of revision {entry.number} are missing")
     recording = Recording(own)
-    in_a_pack = packed_from(folder, id) is not None
-    seal = packed_from(own, id) if in_a_pack else recording.run(id).hash
+    seal = recording.run(id).hash
+    if packed_from(folder, id):
+        seal = packed_from(own, id) or seal  # a revision that was made after unzipping has its first seal still
     if seal != entry.seal:
         raise InputError(f"the values of revision {entry.number} have been replaced")
     return recording

@@ -53,7 +53,7 @@ class _Excerpt:
             cuts = sorted({max(segment.start, self._from), *([eve] if segment.start < eve < end else [])})
             for start, stop in pairwise([*cuts, end]):
                 follows = start > segment.start or (last is not None and segment.head.previous == last.path.name)
-                state = self._state(segment, start, superfluous if start <= eve else {})
+                state = self._state(segment, start, superfluous)
                 batches = self._batches(segment, start, stop)
                 writer.add_file(segment.head.boot, start, segment.head.lag, follows, state, batches)
             last = segment

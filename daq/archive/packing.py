@@ -9,6 +9,7 @@ from pathlib import Path
 from daq.archive import chain
 from daq.archive.checking import chain_of, issued_file, original_path, recording_of, verify_run
 from daq.archive.excerpt import Window, excerpt
+from daq.archive.revisions import amended_neighbours
 from daq.archive.unpacking import is_pack, open_recording
 from daq.pipeline import checkpoint
 from daq.recording import Recording, RunInfo
@@ -37,7 +38,8 @@ def pack(folder: str | PathLike[str], run: str, out: str | PathLike[str]) -> Run
 
 def _gather(recording: Recording, run: RunInfo, out: Path) -> RunInfo:
     folder = recording.folder
-    packed = _copy_run(recording, run, out)
+    amended = amended_neighbours(recording, run)
+    packed = _copy_run(recording, run, amended, out)
     entries = chain_of(folder, run)
     if entries:
         shutil.copyfile(chain.chain_path(folder, run.id), chain.chain_path(out, run.id))
@@ -47,17 +49,26 @@ def _gather(recording: Recording, run: RunInfo, out: Path) -> RunInfo:
             shutil.copy(issued_file(folder, run.id, entry), chain.issued_folder(out, run.id))
         elif entry.seal:
             revision = recording_of(folder, run.id, entry)
-            _copy_run(revision, revision.run(run.id), chain.revisions_folder(out, run.id) / str(entry.number))
+            place = chain.revisions_folder(out, run.id) / str(entry.number)
+            _copy_run(revision, revision.run(run.id), amended, place)
     return packed
 
 
-def _copy_run(recording: Recording, run: RunInfo, out: Path) -> RunInfo:
-    packed = excerpt(recording, run, _window(recording, run), out)
-    earlier = original_path(recording.folder, run.id)
-    shutil.copyfile(
-        earlier if earlier.exists() else manifest_path(recording.folder, run.id), original_path(out, run.id)
-    )
+def _copy_run(recording: Recording, run: RunInfo, amended: list[RunInfo], out: Path) -> RunInfo:
+    window = _narrowed(_window(recording, run), run, amended)
+    packed = excerpt(recording, run, window, out)
+    original = original_path(recording.folder, run.id)  # which is there if this is a pack already
+    if not original.exists():
+        original = manifest_path(recording.folder, run.id)
+    shutil.copyfile(original, original_path(out, run.id))
     return packed
+
+
+def _narrowed(window: Window, run: RunInfo, amended: list[RunInfo]) -> Window:
+    """An amendment may have given a neighbour more time than it was recorded with."""
+    stops = [other.stop for other in amended if other.stop and other.stop < run.start]
+    starts = [other.start for other in amended if other.start > (run.stop or run.start)]
+    return Window(max([window.after, *stops]), min([window.before, *starts]))
 
 
 def _window(recording: Recording, run: RunInfo) -> Window:

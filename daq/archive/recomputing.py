@@ -4,26 +4,24 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from daq.archive.corrections import Corrections
-from daq.archive.feeding import Given, feed, gather, recorded_commands
+from daq.archive.feeding import feed, gather
+from daq.archive.retiming import commands_of
 from daq.archive.writing import RunWriter
 from daq.pipeline import Event, Pipeline, checkpoint
-from daq.pipeline.operator import ORIGIN
 from daq.recording import Boot, Recording, RunInfo
 from daq.recording.batch import Batch
 from daq.recording.listing import from_time
 from daq.recording.playing import own_rig, restored
 from daq.recording.recorder import boot_of
 from daq.recording.segment import Segment
+from daq.recording.timeline import without_changed
 from daq.rig import parse_rig
 from drivers.clock import SECOND
 from drivers.errors import InputError
-from drivers.units import quantity
 
 CARRIED_OVER = ("gap", "rig", "clock", "damage")  # what the service told, which no pipeline can know again
-TIMES_INTO_THE_RUN = ("since", "until")
 
 
 def recompute(recording: Recording, run: RunInfo, corrections: Corrections, out: Path) -> RunInfo:
@@ -38,7 +36,7 @@ class _Recomputation:
         self._writer = RunWriter(out)
         self._keep_from = corrections.start - (run.start - run.keep_from)
         self._segments = _files(recording, run, corrections, self._keep_from)
-        self._waiting = deque(_commands(self._segments, run, corrections))
+        self._waiting = deque(commands_of(self._segments, run, corrections))
         self._corrected = None if corrections.rig is None else parse_rig(corrections.rig, "the corrected rig")
         self._closing: tuple[Event, int] | None = None
 
@@ -125,58 +123,27 @@ def _boot(recorded: Boot, pipeline: Pipeline) -> Boot:
 def _files(recording: Recording, run: RunInfo, corrections: Corrections, keep_from: int) -> list[Segment]:
     """The run's own files. For a start or stop that lies beyond them, also those that they are linked to."""
     segments = list(recording.of_run(run.id).segments())
-    others = {segment.path.name: segment for segment in recording.segments()}
+    others = {segment.name: segment for segment in recording.segments()}
     while segments[0].start >= keep_from and corrections.start < run.start:
         if not (before := others.get(segments[0].head.previous or "")):
             break
-        segments.insert(0, before)
+        segments.insert(0, _unchanged(before))
     while corrections.stop > (run.stop or 0) and segments[-1].end() < corrections.stop + segments[-1].head.lag:
         later = (other for other in others.values() if other.start > segments[-1].start)
-        if not (after := next((other for other in later if other.head.previous == segments[-1].path.name), None)):
+        if not (after := next((other for other in later if other.head.previous == segments[-1].name), None)):
             break
-        segments.append(after)
+        segments.append(_unchanged(after))
     if corrections.start <= segments[0].start:
         earliest = (run.start - segments[0].start) // SECOND
         raise InputError(f"the recording begins only {earliest} s before the recorded start.")
     if corrections.stop > max(segments[-1].end(), run.stop or 0):
         latest = (segments[-1].end() - run.start) // SECOND
         raise InputError(f"the recording ends {latest} s after the recorded start.")
-    return list(from_time(segments, keep_from))
+    # A file that begins after the recorded start has the run open in its checkpoint, so none of those comes first.
+    return list(from_time(segments, min(keep_from, run.start)))
 
 
-def _commands(segments: list[Segment], run: RunInfo, corrections: Corrections) -> list[Given]:
-    """The recorded ones with the run's new start and stop, and the added ones, in order of time."""
-    during = []
-    origins: dict[str, dict[str, str]] = {"start": {}, "stop": {}}
-    for segment in segments:
-        for given in recorded_commands(segment):
-            name = given.content.get("command")
-            if (name, given.time) in (("start", run.start), ("stop", run.stop)):
-                origins[name] = given.content.get(ORIGIN, {})
-            elif run.start <= given.time <= (run.stop or 0):
-                during.append(given._replace(content=_counted_from(given.content, corrections.start - run.start)))
-            else:
-                during.append(given)
-    for added in corrections.commands:
-        content = _counted_from(added.command, corrections.start - added.counted_from)
-        time = min(added.time, corrections.stop)
-        during.append(Given(time, "command", content | {ORIGIN: {"by": added.by, "route": "amend"}}, True))
-    labels = corrections.model_dump(include={"specimen", "operator", "fields", "settings"})
-    start = {"command": "start", **labels, ORIGIN: origins["start"] | {"run": run.id}}
-    stop = {"command": "stop", ORIGIN: origins["stop"]}
-    commands = [
-        Given(corrections.start, "command", start, True),
-        *during,
-        Given(corrections.stop, "command", stop, True),
-    ]
-    return sorted(commands, key=lambda given: given.time)
-
-
-def _counted_from(command: dict[str, Any], later_by: int) -> dict[str, Any]:
-    """A command that names a time into the run keeps naming the same moment when the start has moved."""
-    moved = dict(command)
-    for key in TIMES_INTO_THE_RUN:
-        if later_by and isinstance(command.get(key), str):
-            seconds = quantity(command[key], "s") - later_by / SECOND
-            moved[key] = f"{max(0.0, seconds):.6f} s"
-    return moved
+def _unchanged(segment: Segment) -> Segment:
+    if not without_changed(segment.path.parent, [segment]):
+        raise InputError(f"{segment.path} has been changed since another run sealed it. Restore it from a copy.")
+    return segment

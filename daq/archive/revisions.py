@@ -7,8 +7,10 @@ from daq.archive.chain import Entry, chain_path, revisions_folder
 from daq.archive.checking import chain_of, recording_of, verify_run
 from daq.archive.corrections import Corrections
 from daq.recording import Recording, RunInfo
+from daq.recording.format import FOREVER
 from daq.recording.manifest import readable_runs
 from daq.recording.reading import _OfRun
+from daq.recording.seal import has_its_seal
 from drivers.errors import InputError
 
 
@@ -69,6 +71,26 @@ def revised(recording: Recording, run: str = "last", revision: int | None = None
         shown = Corrections.model_validate(history[-1].corrections).relabel(replace(shown, hash=info.hash))
     view = _Revision(values, shown, recording) if info.hash else recording.of_run(info.id)
     return Revised(view, shown, number, history, len(amendments))
+
+
+def listing_warnings(recording: Recording) -> list[str]:
+    """A sentence for each manifest that no longer matches its seal. A list of runs cannot check all their files."""
+    sealed = [run for run in readable_runs(recording.folder) if run.hash or run.files]
+    changed = [run.id for run in sealed if not has_its_seal(recording.folder, run)]
+    return [f"runs/{id}.json has been changed since it was sealed, so its entry may be wrong." for id in changed]
+
+
+def amended_neighbours(recording: Recording, run: RunInfo) -> list[RunInfo]:
+    """The newest revision of each other run of the same rig that has been amended."""
+    return [other for other, number in newest_runs(recording) if number and is_neighbour(other, run)]
+
+
+def is_neighbour(other: RunInfo, run: RunInfo) -> bool:
+    """Whether two runs may be of one rig. An archive folder holds several rigs' runs, and old ones name no rig."""
+    if other.id == run.id or (other.rig and run.rig and other.rig != run.rig):
+        return False
+    overlaps = other.start < (run.stop or FOREVER) and run.start < (other.stop or FOREVER)
+    return not overlaps
 
 
 def newest_runs(recording: Recording) -> list[tuple[RunInfo, int | None]]:

@@ -20,9 +20,9 @@ def scrubbed(data: bytes, run: RunInfo, after: int, before: int, superfluous: Su
     state["runs"] = [other for other in state["runs"] if other["id"] == run.id]
     state |= {"closed": None, "armed": None, "taken": []}
     for source in state["sources"].values():
-        source["stuck"] = {name: kept for name, kept in source["stuck"].items() if kept[1] > after}
+        source["stuck"] = {name: kept for name, kept in source["stuck"].items() if after < kept[1] < before}
     for alarm in state["alarms"]:
-        if alarm["since"] <= after:
+        if not after < alarm["since"] < before:
             alarm["message"] = ""
     for name, station in state["stations"].items():
         _scrub_station(station, run.id, superfluous.get(name, []))
@@ -31,9 +31,12 @@ def scrubbed(data: bytes, run: RunInfo, after: int, before: int, superfluous: Su
 
 def _scrub_station(station: dict[str, Any], id: str, paths: list[list[str]]) -> None:
     station["finished"] = {key: result for key, result in station["finished"].items() if key == id}
-    if station["run"] == id or station["finished"]:
+    if station["run"] == id:
         return
     station |= {"run": None, "budgets": {}, "settings": {}}
+    if station["finished"]:  # the run needs no more of this station, which may be in the next one already
+        station["state"] = "{}"
+        return
     remembered = json.loads(station["state"])
     for *tables, key in paths:
         table = remembered

@@ -1,6 +1,7 @@
 """`fluedaq runs` and `fluedaq verify`."""
 
 import json
+import sys
 import time
 from datetime import UTC, datetime
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from daq.archive import newest_runs, open_recording, packed_from, revised, verify_run
+from daq.archive import listing_warnings, newest_runs, open_recording, packed_from, revised, verify_run
 from daq.cli.remote import printable
 from daq.recording import Recording, RunInfo
 from daq.recording.listing import run_ids
@@ -33,6 +34,8 @@ def runs(
         print(json.dumps([_payload(*listed) for listed in found], indent=1))
     elif found:
         _print_table(found)
+    for warning in listing_warnings(recording):
+        print(warning, file=sys.stderr)
     for id in sorted({*run_ids(recording.folder)} - {run.id for run, _ in found}):
         recording.run(id)  # says why it cannot be read
     if not found and not as_json:

@@ -26,10 +26,14 @@ class Stretch:
 
     def __init__(self, recording: Recording, run: str | None) -> None:
         self.run = recording.run(run) if run else None
-        self.recording = recording = recording.of_run(self.run.id) if self.run else recording
-        first, last = recording.span()
+        if self.run:
+            recording = recording.of_run(self.run.id)
+        self.recording = recording
         # The end is fixed now, since a running service would add boots and sources that no heading foresees.
-        self.start, self.stop = (self.run.start, self.run.stop or last) if self.run else (first, last)
+        self.start, self.stop = recording.span()
+        if self.run:
+            self.start = self.run.start
+            self.stop = self.run.stop or self.stop
         self.boots = recording.boots(self.start, self.stop)
         self.progress = 0.0
         self.notes: list[str] = []
@@ -80,10 +84,11 @@ class Recorded(Stretch):
         self.about["lead-in"] = f"{(self.run.start - self.start) / SECOND:.0f} s"
 
     def __iter__(self) -> Iterator[Results]:
-        recording, span = self.recording, (self.start, self.stop)
-        alarms, events = deque(recording.alarms(*span)), deque(self.events())
+        alarms = deque(self.recording.alarms(self.start, self.stop))
+        events = deque(self.events())
         for turn in _turns(self.blocks(self.contents.chosen or None)):
-            results, until = Results(turn), max(int(block.time[-1]) for block in turn)
+            results = Results(turn)
+            until = max(int(block.time[-1]) for block in turn)
             while alarms and alarms[0].time <= until:
                 results.alarms.append(alarms.popleft())
             while events and events[0].time <= until:
@@ -103,20 +108,26 @@ class Recorded(Stretch):
 
     def events(self) -> Iterator[Event]:
         """A run closes after its stop, once its slowest station has passed that."""
-        run = self.run
-        for event in self.recording.events(self.start, max(self.stop, (run and run.closed) or self.stop)):
-            closes = event.closes_run
-            if not run or (event.data["run"]["id"] == run.id if closes else event.time <= self.stop):
+        within = self.recording.events(self.start, self.stop)
+        if not (run := self.run):
+            yield from within
+            return
+        yield from (event for event in within if not event.closes_run)
+        for event in self.recording.events(self.stop, run.closed or self.stop):
+            if event.closes_run and event.data["run"]["id"] == run.id:
                 yield event
 
     def _samples(self) -> Iterator[FrameBlock]:
-        runs = [Run(run.id, run.start, run.stop) for run in ([self.run] if self.run else self.recording.runs())]
-        starts, counts = [boot.start for boot in self.boots], Counter[tuple[str, str]]()
+        runs = [Run(run.id, run.start, run.stop) for run in self.recording.runs()]
+        starts = [boot.start for boot in self.boots]
+        counts = Counter[tuple[str, str]]()
         for block in self.recording.raw(self.start, self.stop):
             boot = self.boots[max(0, bisect_right(starts, int(block.arrived[0])) - 1)]
-            names, seq = tuple(boot.channels[block.device]), counts[boot.boot, block.device]
+            names = tuple(boot.channels[block.device])
+            seq = counts[boot.boot, block.device]
             counts[boot.boot, block.device] += len(block.time)
-            values, into = np.where(np.isfinite(block.values), block.values, np.nan), elapsed(runs, block.time)
+            values = np.where(np.isfinite(block.values), block.values, np.nan)
+            into = elapsed(runs, block.time)
             yield FrameBlock(
                 "devices", block.device, names, boot.boot, seq, block.time, into, values, None, block.flags
             )

@@ -69,6 +69,18 @@ def holes(segments: Sequence[Segment], first: int | None = None, last: int | Non
     return [hole for hole in found if hole.stop - hole.start > ROUNDING]
 
 
+def gaps_across(segments: Sequence[Segment], moment: int, run_start: int) -> list[Event]:
+    """The recorded gaps that began before a moment, as of that moment. Each was recorded only at its end."""
+    found = []
+    for segment in segments:
+        if segment.start < moment:
+            continue
+        for event in _accounts(segment):
+            if event.kind == "gap" and micros(event.data["from"]) < moment - ROUNDING:
+                found.append(replace(event, time=moment, elapsed=(moment - run_start) / SECOND))
+    return found
+
+
 def _previous(segment: Segment) -> str | None:
     with suppress(InputError):
         return segment.head.previous
@@ -76,16 +88,20 @@ def _previous(segment: Segment) -> str | None:
 
 
 def _stated(segment: Segment) -> list[Hole]:
-    """The stretches that a file's first events account for: a gap, or a step of the clock."""
+    stated = []
+    for event in _accounts(segment):
+        start = micros(event.data["from"])
+        stated.append(Hole(start, start + micros(event.data["seconds"])))
+    return stated
+
+
+def _accounts(segment: Segment) -> list[Event]:
+    """A file's first events that account for the time before it: a gap, or a step of the clock."""
     events = []
     with suppress(InputError):
         events = segment.events(segment.start + 1, segment.start + 1)
-    stated = []
-    for event in events:
-        if event.source is None and event.kind in ("gap", "clock") and "from" in event.data:
-            start = micros(event.data["from"])
-            stated.append(Hole(start, start + micros(event.data["seconds"])))
-    return stated
+    of_the_service = [event for event in events if event.source is None]
+    return [event for event in of_the_service if event.kind in ("gap", "clock") and "from" in event.data]
 
 
 def _without(hole: Hole, gap: Hole) -> Iterator[Hole]:

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from daq.alarms import AlarmState
 from daq.pipeline import Event, FrameBlock
-from daq.recording.coverage import holes
+from daq.recording.coverage import gaps_across, holes
 from daq.recording.format import FOREVER, Boot
 from daq.recording.listing import every_segment, from_time, list_segments, read_set_back, run_ids
 from daq.recording.manifest import RunInfo, read_run
@@ -93,6 +93,7 @@ class Recording:
         first, last = _ends(start, stop)
         recorded = self._read(first, last, lambda segment: segment.events(first, last))
         yield from heapq.merge(self.holes(first, last), recorded, key=lambda event: event.time)
+        yield from self._reader(first, last)._gaps_across(last)
 
     def holes(self, start: int | None = None, stop: int | None = None) -> list[Event]:
         """The gaps among `events` that were not recorded as such, but follow from the files that are there."""
@@ -165,6 +166,10 @@ class Recording:
         latest = max((run.stop for run in runs if run.stop), default=None)
         return earliest, latest, None
 
+    def _gaps_across(self, moment: int) -> list[Event]:
+        """A run that stopped inside a gap has that gap, although it was recorded later."""
+        return []
+
 
 class _OfRun(Recording):
     def __init__(self, folder: Path, run: RunInfo) -> None:
@@ -193,6 +198,11 @@ class _OfRun(Recording):
 
     def _extent(self) -> tuple[int | None, int | None, int | None]:
         return self._run.start, needed_until(self._run), self._run.start
+
+    def _gaps_across(self, moment: int) -> list[Event]:
+        if moment != self._run.stop:
+            return []
+        return gaps_across(self.segments(), moment, self._run.start)
 
 
 def _ends(start: int | None, stop: int | None) -> tuple[int, int]:

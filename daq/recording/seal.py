@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from daq.pipeline import Event
-from daq.recording.disk import digest
+from daq.recording.disk import digest, read_whole
 from daq.recording.format import FOREVER, parse_name
 from daq.recording.manifest import LABELS, RunInfo, as_saved, manifest_path, read_run
 from daq.recording.run_files import files_of, holes_of, is_as_sealed
@@ -46,7 +46,7 @@ def check_seal(folder: Path, id: str, holes: bool = True) -> list[str]:
 
 def has_its_seal(folder: Path, run: RunInfo) -> bool:
     """Whether the manifest itself is unchanged."""
-    return seal_of(json.loads(manifest_path(folder, run.id).read_bytes())) == run.hash
+    return seal_of(json.loads(read_whole(manifest_path(folder, run.id)))) == run.hash
 
 
 def _changed_files(folder: Path, run: RunInfo) -> list[str]:

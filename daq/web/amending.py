@@ -64,8 +64,8 @@ class Amending:
         by = await self._access.signer(request, Role.OPERATE, asked.by)
         async with self._worker.job() as scratch, self._archive.changing:
             newest = await self._archive.find_run(request)
-            if newest.number != asked.revision:
-                raise Refused(409, f"the run is at revision {newest.number} by now. Look at that one first.")
+            if not asked.revision == newest.number == newest.newest:
+                raise Refused(409, f"the run is at revision {newest.newest} by now. Look at that one first.")
             if asked.rig is not None:
                 await self._archive.read(request, lambda: _check_rig(asked.rig or "", newest))
             given = asked.model_dump(exclude={"revision"}) | _times(asked, newest.run.start)

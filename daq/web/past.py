@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
-from daq.archive import Entry, Revised, issued, newest_runs, revised, verify_run
+from daq.archive import Entry, Revised, issued, listing_warnings, newest_runs, revised, verify_run
 from daq.recording import Boot, Recording, RunInfo
 from daq.recording.manifest import run_ids
 from daq.reports.findings import stored_summary
@@ -26,6 +26,7 @@ def listing(recording: Recording) -> dict[str, Any]:
     found = newest_runs(recording)
     listed = {run.id for run, _ in found}
     unreadable = [f"runs/{id}.json cannot be read." for id in run_ids(recording.folder) if id not in listed]
+    unreadable += listing_warnings(recording)
     for run, revision in found:
         if revision is None:
             unreadable.append(f"The revisions of run {run.id} do not verify. It is listed as it was recorded.")
@@ -47,7 +48,10 @@ def details(recording: Recording, shown: Revised) -> dict[str, Any]:
 
 
 def comparison(runs: Sequence[Revised]) -> dict[str, Any]:
-    """The runs, and a row for each of their results."""
+    """The runs, and a row for each of their results. No run that has been changed goes into a mean."""
+    for shown in runs:
+        if shown.run.hash and (problems := shown.recording.verify(shown.run.id, holes=False)):
+            raise InputError(f"run {shown.run.id} cannot be compared, since {problems[0]}. Restore it from a copy.")
     rows = [
         {
             "station": row.station,

@@ -2,15 +2,18 @@
 
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pytest
 
 import daq
 from daq.archive import Amendment, amend, issued, keep_issued, newest_runs, revised, verify_run
+from daq.export.recorded import Recorded
 from daq.recording import Recording, record, replay
 from drivers.errors import InputError
-from tests.recordings import at, by_source, commands, duct, joined, samples
+from tests.recordings import at, by_source, commands, duct, gaps_in, joined, samples
 from tests.support import fluedaq
 
 OURS = "20270115-080110"
@@ -173,3 +176,72 @@ def test_an_issued_report_is_kept_and_covered(three_runs, tmp_path):
     assert (entry.by, entry.number, kept.read_bytes()) == ("CD", 1, b"%PDF as issued")
     kept.write_bytes(b"%PDF improved")
     assert verify_run(Recording(three_runs), OURS) == [f"the issued report {kept.name} has been changed"]
+
+
+def test_a_start_moves_later_than_its_lead_in_reaches(tmp_path):
+    rig = duct(rotate_after="10 s", lead_in="5 s")
+    record(rig, tmp_path / "early", samples(0, 70), commands((10, "start"), (60, "stop")), step=1)
+    true = record(rig, tmp_path / "true", samples(0, 70), commands((50, "start"), (60, "stop")))
+
+    assert amended(tmp_path / "early", "last", start=40).run.results == true.run("last").results
+
+
+def marks(shown):
+    events = shown.recording.events(shown.run.start, shown.run.stop)
+    return [(event.elapsed, event.text) for event in events if event.kind == "mark"]
+
+
+def test_an_added_observation_keeps_its_moment_when_the_ends_move(three_runs):
+    amended(three_runs, commands=[(50, {"command": "mark", "text": "Smoke"})])
+
+    assert marks(amended(three_runs, stop=30)) == [(10, "Our flame")]
+    assert marks(amended(three_runs, start=5, stop=60)) == [(5, "Our flame"), (45, "Smoke")]
+
+
+@pytest.mark.parametrize(("moved", "since"), [({"stop": 180}, 120), ({"start": 60}, 60), ({"start": 250}, 0)])
+def test_a_decision_keeps_its_stretch_when_the_ends_move(released, moved, since):
+    folder = released("damper")
+    amended(folder, "last", commands=[(240, {"command": "exclude", "channel": "joint", "since": "2 min"})])
+
+    data = amended(folder, "last", **moved).run.results["insulation"]["summary"]["data"]
+
+    (decision,) = [each for each in data["overruled"] if each["by"] == "AB"]
+    assert (decision["channel"], decision["from"]) == ("joint", pytest.approx(since, abs=0.01))
+
+
+def test_a_stop_inside_a_gap_leaves_that_gap_in_the_run(tmp_path):
+    record(duct(), tmp_path, samples(0, 30), commands((10, "start")))
+    record(duct(), tmp_path, samples(40, 70), commands((60, "stop")))
+
+    shown = amended(tmp_path, "last", stop=25)
+
+    true = [pytest.approx((at(30) / 1e6, at(40) / 1e6), abs=0.2)]
+    assert gaps_in(shown.recording.events(shown.run.start, shown.run.stop)) == true
+    assert gaps_in(joined(Recorded(shown.recording, "last")).events) == true
+    assert gaps_in(joined(replay(shown.recording, run="last")).events) == true
+
+
+def test_two_runs_cannot_be_amended_into_each_other(three_runs):
+    amended(three_runs, "20270115-080012", stop=48)
+
+    with pytest.raises(InputError, match="overlap run 20270115-080012"):
+        amended(three_runs, start=-15)
+    assert amended(three_runs, start=-5).run.start == at(65)
+
+
+def test_a_run_of_another_rig_in_the_same_folder_is_not_in_the_way(three_runs, tmp_path):
+    other = duct(('"duct"', '"other"'))
+    record(other, tmp_path / "other", samples(45, 65), commands((50, "start"), (60, "stop")))
+    shutil.copytree(tmp_path / "other", three_runs, dirs_exist_ok=True)
+
+    assert amended(three_runs, start=-20).run.start == at(50)
+
+
+def test_a_run_is_not_extended_into_a_file_that_has_been_changed(tmp_path):
+    story = commands((5, "start"), (10, "stop"), (30, "start"), (35, "stop"))
+    first, second = record(duct(), tmp_path, samples(0, 40), story, step=1).runs()
+    with closing(sqlite3.connect(tmp_path / max(second.files))) as database, database:
+        database.execute("UPDATE raw SET data = zeroblob(length(data))")
+
+    with pytest.raises(InputError, match="has been changed since another run sealed it"):
+        amended(tmp_path, first.id, stop=15)

@@ -12,10 +12,18 @@ from daq.pipeline import checkpoint
 from daq.recording import Recording, record, replay
 from drivers.errors import InputError
 from simulators import Bench
-from tests.recordings import at, by_source, joined, samples
+from tests.recordings import at, by_source, commands, duct, joined, samples
 from tests.support import example_rig, fluedaq
 
 OURS = "20270115-080110"
+DELAYED_GAS = """
+delay = "4 s"
+
+[stations.late]
+method = "formula"
+outputs.temperature = { formula = "gas", unit = "degC" }
+
+"""
 
 
 def every_byte(file):
@@ -135,3 +143,48 @@ def test_a_pack_that_was_cut_short_is_refused(three_runs, tmp_path):
     file.write_bytes(file.read_bytes()[:-100])
     with pytest.raises(InputError, match="is damaged"):
         open_recording(file)
+
+
+def test_a_pack_leaves_out_the_time_that_a_neighbour_was_amended_to_have(three_runs, tmp_path):
+    amend(three_runs, "20270115-080012", Amendment(by="AB", reason="Stopped early", stop=48))
+
+    pack(three_runs, OURS, tmp_path / "ours.zip")
+
+    packed = every_byte(tmp_path / "ours.zip")
+    theirs = numbers_of(block for block in samples(41, 60) if block.device == "io")
+    lead_in = numbers_of(block for block in samples(60, 65) if block.device == "io")
+    assert {number for number in theirs | lead_in if number in packed} == lead_in
+
+
+def test_a_file_that_begins_while_the_next_run_is_under_way_tells_nothing_of_it(tmp_path):
+    steady = [('temperature = "gas" }', 'temperature = "20 degC" }')] * 2
+    rig = duct(("[stations.flow]", DELAYED_GAS + "[stations.flow]"), *steady, rotate_after="1 s")
+    story = commands(
+        (5, "start"),
+        (8, "stop"),
+        (8.5, "start"),
+        (8.8, "exclude", {"station": "flow", "channel": "b", "reason": "Later's probe"}),
+        (15, "stop"),
+    )
+    ours, later = record(rig, tmp_path / "data", samples(0, 22), story, step=1).runs()
+    assert any(b"Later's probe" in (tmp_path / "data" / name).read_bytes() for name in ours.files)
+
+    pack(tmp_path / "data", ours.id, tmp_path / "ours.zip")
+
+    packed = every_byte(tmp_path / "ours.zip")
+    assert [word for word in (b"Later", later.id.encode()) if word in packed] == []
+    assert verify_run(open_recording(tmp_path / "ours.zip"), ours.id) == []
+
+
+def test_an_unzipped_pack_is_amended_and_packed_again(three_runs, tmp_path):
+    amend(three_runs, OURS, Amendment(by="AB", reason="Late start", start=-10))
+    pack(three_runs, OURS, tmp_path / "ours.zip")
+    with zipfile.ZipFile(tmp_path / "ours.zip") as archive:
+        archive.extractall(tmp_path / "unzipped")
+
+    amend(tmp_path / "unzipped", OURS, Amendment(by="AB", reason="Late stop", stop=50))
+    pack(tmp_path / "unzipped", OURS, tmp_path / "again.zip")
+
+    again = open_recording(tmp_path / "again.zip")
+    assert verify_run(again, OURS) == []
+    assert (revised(again, OURS).run.start, revised(again, OURS).run.stop) == (at(60), at(110))

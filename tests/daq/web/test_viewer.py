@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import socket
 import statistics
 from contextlib import asynccontextmanager
@@ -147,6 +148,20 @@ async def test_a_run_that_cannot_be_read_is_named_in_the_list(folder):
     async with viewing(folder) as http:
         listing = await ask(http, "/api/runs")
     assert (len(listing["runs"]), listing["unreadable"]) == (3, ["runs/20200101-000000.json cannot be read."])
+
+
+async def test_a_run_whose_results_were_changed_is_named_in_the_lists_and_joins_no_mean(folder):
+    manifest = min((folder / "runs").glob("*.json"))
+    saved = json.loads(manifest.read_text())
+    saved["results"]["flow"]["summary"]["figures"][0]["value"] *= 2
+    manifest.write_text(json.dumps(saved))
+    async with viewing(folder) as http:
+        runs = await ids(http)
+        (warning,) = (await ask(http, "/api/runs"))["unreadable"]
+        refusal = await ask(http, "/api/compare", expected=400, run=runs)
+        await ask(http, "/api/compare", run=runs[1:])
+    for said in (warning, refusal["error"], fluedaq("runs", folder, "--json").stderr):
+        assert f"runs/{manifest.name} has been changed" in said
 
 
 def test_the_command_refuses_with_a_sentence(folder, tmp_path):
