@@ -30,6 +30,7 @@ class Piece:
     """A little of what was held back."""
 
     start: int
+    stop: int
     results: Results
     meta: dict[str, Any] | None
     """That of the boot which made its frames, whose units may not be today's."""
@@ -62,7 +63,7 @@ async def pay_off(backlog: Backlog, recorder: Recorder, send: Callable[[Piece], 
         for event in results.events:
             if event.kind == "lost":
                 log.error("%s", event.text)
-        await send(Piece(start, results, meta))
+        await send(Piece(start, reached, results, meta))
         backlog.paid(reached)
 
 
@@ -77,8 +78,9 @@ def _meta_of(folder: Path, boot: str, start: int) -> dict[str, Any] | None:
 class Backfill:
     """Sends pieces on the `backfill/` topics, for one connection."""
 
-    def __init__(self, outbox: Outbox, rate: float, boot: str) -> None:
+    def __init__(self, outbox: Outbox, backlog: Backlog, rate: float, boot: str) -> None:
         self._outbox = outbox
+        self._backlog = backlog
         self._pace = Pace(rate)
         self._present_boot = boot
         self._last_boot = boot
@@ -89,11 +91,14 @@ class Backfill:
             await self._outbox.room()
             self._outbox.send((f"backfill/meta/{boot}", orjson.dumps(piece.meta), False))
         self._last_boot = boot
+        too_large = self._outbox.too_large_again
         for message in _messages(piece.results):
             await self._pace.turn()
             await self._outbox.room()
             self._outbox.send(message, piece.start)
         await self._outbox.answered()
+        if self._outbox.too_large_again > too_large:
+            self._backlog.set_aside(piece.start, piece.stop)
 
 
 def _messages(results: Results) -> Iterator[Message]:

@@ -35,6 +35,7 @@ class Backlog:
 
     def __init__(self, folder: Path, rig: Rig, now: int, file: str = "forward.json") -> None:
         self.stretches: list[Stretch] = []
+        self._aside: list[Stretch] = []
         self._path = folder / file
         self._resend = rig.mqtt.resend
         self._owed_anew = now
@@ -64,14 +65,12 @@ class Backlog:
         if start > stop:
             return
         self._owed_anew = min(self._owed_anew, start)
-        joined: list[Stretch] = []
-        for begin, end in sorted([*self.stretches, (start, stop)]):
-            if joined and (begin <= joined[-1][1] + 1 or len(joined) >= MOST_STRETCHES):  # joining costs duplicates
-                joined[-1] = (joined[-1][0], max(end, joined[-1][1]))
-            else:
-                joined.append((begin, end))
-        self.stretches = joined
+        self.stretches = _joined([*self.stretches, (start, stop)])
         self._grown.set()
+
+    def set_aside(self, start: int, stop: int) -> None:
+        """This stretch has a message that the present connection will never take. It is owed to the next."""
+        self._aside = _joined([*self._aside, (start, stop)])
 
     async def something_owed(self) -> None:
         while not self.stretches:
@@ -90,19 +89,20 @@ class Backlog:
 
     def review(self, unconfirmed: int, heard: float) -> None:
         """`heard` is when the broker last answered, on the monotonic clock."""
-        self._recent.append((time.monotonic(), Debt(tuple(self.stretches), unconfirmed)))
+        self._recent.append((time.monotonic(), self._debt(unconfirmed)))
         while self._recent and self._recent[0][0] + self._resend <= heard:
             self.settled = self._recent.popleft()[1]
 
     def settle(self, unconfirmed: int) -> None:
         """The broker has taken all before `unconfirmed`, and a proper goodbye."""
-        self.settled = Debt(tuple(self.stretches), unconfirmed)
+        self.settled = self._debt(unconfirmed)
 
     def distrust(self) -> None:
         """Forgets what the broker has acknowledged lately, as when the connection breaks."""
         self._recent.clear()
         self._owed_anew = min(self._owed_anew, self.settled.earliest)
         self.stretches = list(self.settled.stretches)
+        self._aside = []
         self._grown.set()
 
     def save(self) -> None:
@@ -117,3 +117,17 @@ class Backlog:
         while True:
             await asyncio.sleep(2)
             await asyncio.to_thread(self.save)
+
+    def _debt(self, unconfirmed: int) -> Debt:
+        return Debt(tuple(_joined(self.stretches + self._aside)), unconfirmed)
+
+
+def _joined(stretches: list[Stretch]) -> list[Stretch]:
+    """In order, and no more than `MOST_STRETCHES`. Joining two that lie apart costs only duplicates."""
+    joined: list[Stretch] = []
+    for begin, end in sorted(stretches):
+        if joined and (begin <= joined[-1][1] + 1 or len(joined) >= MOST_STRETCHES):
+            joined[-1] = (joined[-1][0], max(end, joined[-1][1]))
+        else:
+            joined.append((begin, end))
+    return joined

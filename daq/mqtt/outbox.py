@@ -13,6 +13,7 @@ from daq.mqtt.refusals import Message, Refusals
 QUEUE_LIMIT = 2000  # steps of the pipeline
 OLDEST = 2.0
 """Seconds after which a waiting frame is no longer live."""
+TOO_LARGE = "Packet too large"  # as paho words the reason code 0x95
 
 
 @dataclass
@@ -38,6 +39,8 @@ class Outbox:
     def __init__(self, root: str) -> None:
         self.published = 0
         self.refused = 0
+        self.too_large_again = 0
+        """How many held-back messages were refused for their size."""
         self.waiting = 0
         self.heard = 0.0
         """When the broker last acknowledged something, on the monotonic clock."""
@@ -151,9 +154,9 @@ class Outbox:
         whole_topic = f"{self._root}/{topic}"
         sent.size = packet_size(whole_topic, payload)
         if sent.size > link.limits.size:
-            self._refuse(sent, f"{sent.size} bytes are above its limit of {link.limits.size}")
+            self._refuse_for_size(sent, f"{sent.size} bytes are above its limit of {link.limits.size}")
         elif sent.size > self._guess.limit:
-            self._refuse(sent, f"it ends the connection at a message of {self._guess.limit + 1} bytes")
+            self._refuse_for_size(sent, f"it ends the connection at a message of {self._guess.limit + 1} bytes")
         else:
             if not self._in_flight:
                 self._asked = time.monotonic()
@@ -164,11 +167,22 @@ class Outbox:
         self.refused += 1
         self.refusals.add(sent.message[0], reason, sent.made, sent.message)
 
+    def _refuse_for_size(self, sent: _Sent, reason: str) -> None:
+        """A live message gets one more try, from the recording. Owing that try anew would never end."""
+        self.refused += 1
+        made = sent.made
+        if made is not None and not sent.live:
+            self.too_large_again += 1
+            made = None
+        self.refusals.add(sent.message[0], reason, made, sent.message, whole_topic=False)
+
     def _acknowledged(self, number: int, refusal: str | None) -> None:
         if not (sent := self._in_flight.pop(number, None)):
             return
         self.heard = time.monotonic()
-        if refusal:
+        if refusal and refusal.startswith(TOO_LARGE):
+            self._refuse_for_size(sent, refusal)
+        elif refusal:
             self._refuse(sent, refusal)
         else:
             self.published += 1

@@ -146,7 +146,7 @@ class Publisher(Listener):
             connected = readout.now
             await asyncio.sleep(GRACE)
             self._backlog.owe(connected, self._recorder.flush())
-        backfill = Backfill(self._outbox, self._acquisition.rig.mqtt.backfill_rate, readout.boot)
+        backfill = Backfill(self._outbox, self._backlog, self._acquisition.rig.mqtt.backfill_rate, readout.boot)
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._seals.publish())
             await pay_off(self._backlog, self._recorder, backfill.send)

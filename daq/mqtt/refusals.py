@@ -14,7 +14,7 @@ class _Refusal:
     reason: str
     time: float
     owed: bool
-    """Whether the recording holds what was refused."""
+    """Whether the backfill has to wait until this topic is taken."""
     message: Message | None
     """What to try again, unless a newer message for that topic is on its way."""
 
@@ -30,10 +30,13 @@ class Refusals:
     def __bool__(self) -> bool:
         return bool(self._topics)
 
-    def add(self, topic: str, reason: str, made: int | None, message: Message | None = None) -> None:
+    def add(
+        self, topic: str, reason: str, made: int | None, message: Message | None = None, *, whole_topic: bool = True
+    ) -> None:
+        """`whole_topic` is false if only that message is at fault, so that the backfill need not wait for its topic."""
         self._last = time.monotonic()
         before = self._topics.get(topic)
-        owed = made is not None or bool(before and before.owed)
+        owed = (whole_topic and made is not None) or bool(before and before.owed)
         self._topics[topic] = _Refusal(reason, self._last, owed, message)
         if made is not None:
             self.since = min(made, self.since or made)

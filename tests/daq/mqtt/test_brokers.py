@@ -133,6 +133,24 @@ async def test_row_34_a_message_that_is_too_large_is_named_and_stops_no_frame(tm
     assert relay.connections <= 3
 
 
+async def test_an_event_that_is_too_large_waits_for_a_raised_limit_and_holds_nothing_up(tmp_path, mosquitto):
+    def starts(heard):
+        return [event for event in heard.get(f"{ROOT}/backfill/events", []) if event["event"] == "start"]
+
+    restart(mosquitto, "max_packet_size 9000")
+    fields = {f"remark_{number}": "x" * 400 for number in range(30)}
+    async with loses_no_frame(tmp_path, mosquitto, resend="0 s") as (service, heard):
+        await until(lambda: health(service, "mqtt")["connected"])
+        service.acquisition.command({"command": "start", "fields": fields})
+        service.acquisition.command({"command": "mark", "text": "small"})
+        await until(lambda: health(service, "mqtt")["refused"] >= 2)
+    assert not starts(heard)
+
+    restart(mosquitto)
+    async with subscribed(mosquitto.url) as heard, duct_service(tmp_path, {"url": mosquitto.url}):
+        assert (await until(lambda: starts(heard)))[0]["run"]["fields"] == fields
+
+
 def test_one_connection_that_breaks_by_chance_suggests_no_limit():
     guess = SizeGuess()
     for accepted, unanswered in [(30, 4000), (4000, 700), (30, 4000)]:
