@@ -40,38 +40,50 @@ class Part:
 def combine(name: str, own: Summary, others: Mapping[str, Summary], settings: FireResistanceSettings) -> Summary:
     if "resistance" not in own.data:
         return own
-    summary = own.model_copy(deep=True)
+    is_open = own.data["open"]
     parts = _parts({name: own, **others}, settings)
-    integrity = [part for part in parts if part.key == "E"]
-    # No class outlasts integrity.
-    classes = {key: [part for part in parts if part.key == key] for key in CLASSES}
-    classes = {key: found if key == "E" else found + integrity for key, found in classes.items() if found}
+    classes = _by_class(parts)
     sought: list[str] = list(settings.classes or classes)
-    accepted = [(each["from"], each["to"]) for each in own.data["overruled"]]
-    upset = [part for part in parts if part.key in CONDITIONS and _upsets(part, accepted, own.data["open"])]
-    deciding = [part for key in sought for part in classes.get(key, ())]
     lacking = [key for key in sought if key not in classes]
-    summary.verdict = _verdict(deciding, doubted=bool(upset or lacking), open=own.data["open"])
-    governing = _governing(deciding, upset)
+    deciding = [part for key in sought for part in classes.get(key, ())]
+    conditions = [part for part in parts if part.key in CONDITIONS]
+    accepted = [(each["from"], each["to"]) for each in own.data["overruled"]]
+    upset = [part for part in conditions if _upsets(part, accepted, is_open)]
+    verdict = _verdict(deciding, doubted=bool(upset or lacking), open=is_open)
     results = {key: _result(key, found) for key, found in classes.items()}
-    headline = ", ".join(f"{key} {result['minutes']} min" for key, result in results.items())
-    sentences = [f"{headline} so far." if own.data["open"] else f"{headline}."]
-    sentences += [sentence for key, found in classes.items() if (sentence := _sentence(key, _first(found), name))]
+
+    sentences = [_headline(results, is_open)]
+    sentences += [_sentence(key, _first(found), name) for key, found in classes.items()]
     sentences += [f"No station measures the class {key}." for key in lacking]
-    sentences += [_condition(part) for part in upset]
-    required = max((part.required for part in deciding if part.required), default=None)
-    if required:
-        met = ", and was met" if summary.verdict == "pass" else ""
-        sentences.append(f"The period sought for {', '.join(sought)} is {clock(required)}{met}.")
-    sentences.append(own.status)
-    if summary.verdict and any(_is_unverified(each) for each in (own, *others.values()) if "resistance" in each.data):
+    sentences += [_condition(part) for part in conditions if part in upset or part.ended]
+    sentences += [_periods(deciding, sought, verdict, is_open), own.status]
+    if verdict and any(_is_unverified(each) for each in (own, *others.values()) if "resistance" in each.data):
         sentences.append(CAVEAT)
+
+    summary = own.model_copy(deep=True)
+    summary.verdict = verdict
     summary.status = " ".join(filter(None, sentences))
     summary.figures[:0] = [_figure(key, result) for key, result in results.items()]
-    summary.tables.insert(0, _table(results))
-    summary.data |= {"verdict": summary.verdict, "classes": results, "required": required}
-    summary.data["governs"] = governing.station if governing else None
+    summary.tables.insert(0, _table(results, name))
+    governing = _governing(deciding, upset)
+    against = {part.station for part in deciding if part.verdict != "pass"} | {part.station for part in upset}
+    summary.data |= {
+        "verdict": verdict,
+        "classes": results,
+        "required": max((part.required for part in deciding if part.required), default=None),
+        "governs": governing.station if governing else None,
+        "speaks_for": sorted({part.station for part in parts} - against - {name}),
+    }
     return summary
+
+
+def _by_class(parts: list[Part]) -> dict[str, list[Part]]:
+    """What can end each class that is measured. No class outlasts integrity."""
+    classes: dict[str, list[Part]] = {}
+    for key in CLASSES:
+        if found := [part for part in parts if part.key == key]:
+            classes[key] = found + classes.get("E", [])
+    return classes
 
 
 def _parts(summaries: Mapping[str, Summary], settings: FireResistanceSettings) -> list[Part]:
@@ -133,6 +145,41 @@ def _result(key: str, parts: list[Part]) -> dict[str, Any]:
     }
 
 
+def _headline(results: Mapping[str, Mapping[str, Any]], is_open: bool) -> str:
+    minutes = ", ".join(f"{key} {result['minutes']} min" for key, result in results.items())
+    return f"{minutes} so far." if is_open else f"{minutes}."
+
+
+def _periods(deciding: list[Part], sought: list[str], verdict: Verdict | None, is_open: bool) -> str:
+    """Stations may seek different periods, and the longest must then not be claimed for all."""
+    periods = sorted({part.required for part in deciding if part.required})
+    if not periods:
+        return ""
+    if len(periods) == 1:
+        text = f"The period sought for {', '.join(sought)} is {clock(periods[0])}"
+        met = "was met"
+    else:
+        each = [f"{clock(period)} for {_seeking(period, deciding)}" for period in periods]
+        text = f"The periods sought are {' and '.join(each)}"
+        met = "were met"
+    if verdict == "pass":
+        return f"{text}, and {met}."
+    duration = max(part.duration for part in deciding)
+    if verdict == "undetermined" and not is_open and duration < periods[-1] - TOUCHING:
+        return f"{text}, but the run ended at {clock(duration)}."
+    return f"{text}."
+
+
+def _seeking(period: float, deciding: list[Part]) -> str:
+    """The classes that are sought for this period, each with its station if another station seeks another."""
+    names = []
+    for part in deciding:
+        if part.required == period:
+            differs = any(other.key == part.key and other.required != period for other in deciding)
+            names.append(f"{part.key} ({part.station})" if differs else part.key)
+    return ", ".join(dict.fromkeys(names))
+
+
 def _sentence(key: str, part: Part, own_name: str) -> str:
     if not part.ended:
         return ""
@@ -163,10 +210,12 @@ def _figure(key: str, result: Mapping[str, Any]) -> Figure:
     return Figure.model_validate({"label": CLASSES[key], "value": result["minutes"], "unit": "min", "bound": bound})
 
 
-def _table(results: Mapping[str, Mapping[str, Any]]) -> Table:
+def _table(results: Mapping[str, Mapping[str, Any]], own_name: str) -> Table:
     rows: list[list[Any]] = []
     for key, result in results.items():
         failed = None if result["failed_at"] is None else clock(result["failed_at"])
-        ended_by = result["station"] and f"{CLASSES[result['ended_by']]}, {result['station']}"
+        ended_by = CLASSES.get(result["ended_by"])
+        if ended_by and result["station"] != own_name:
+            ended_by += f", {result['station']}"
         rows.append([CLASSES[key], result["minutes"], failed, ended_by])
     return Table(title="Fire resistance", columns=["Class", "Met for [min]", "First failure", "Ended by"], rows=rows)

@@ -224,9 +224,8 @@ class FireResistance(Station[FireResistanceSettings, ResistanceState]):
             charts.append(Chart(title="Radiation", values=["radiation"], limits=[limit]))
         if self.gauges:
             charts.append(Chart(title="Furnace pressure", values=["pressure"], band=("pressure_low", "pressure_high")))
-        return View(
-            headline=[name for name in ("duration", "radiation", "pressure") if name in self.outputs()], charts=charts
-        )
+        measured: list[str] = [name for name in ("radiation", "pressure") if name in self.outputs()]
+        return View(headline=measured or ["duration"], charts=charts)
 
     def summary(self) -> Summary:
         return summarise(self.state.run, self.state.doubts, self.settings)

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from daq.rig import RigError
+from daq.stations import Summary
+from daq.web.overall import overall
 from tests.daq.methods.fire_tests import Session
 from tests.support import columns, rig_of
 
@@ -16,7 +18,7 @@ def iso(t):
     return 20 + 345 * np.log10(8 * t / 60 + 1)
 
 
-def door(settings=MEASURED, required="20 min", cut=10_000, **own):
+def door(settings=MEASURED, required="20 min", cut=10_000, sets=None, **own):
     rig = rig_of(
         f"{columns(leaf='degC', frame='degC', plate='degC', flux='kW/m2', p='Pa')}"
         f'[stations.result]\nmethod = "fire_resistance"\n{settings}\n[stations]\n'
@@ -25,7 +27,7 @@ def door(settings=MEASURED, required="20 min", cut=10_000, **own):
         'furnace = { method = "furnace", temperatures = "plate" }'
     )
     signals = {"leaf": lambda t: 20 + t / 10.001, "frame": lambda t: 20 + t / 50, "plate": iso, "flux": 3, "p": 10}
-    return Session(rig, "result", cut, **signals | own).command("start")
+    return Session(rig, "result", cut, **signals | own).command("start", settings=sets or {})
 
 
 def minutes(summary):
@@ -55,6 +57,41 @@ def test_only_the_classes_sought_decide():
     assert door().hold(900).finish()["verdict"] == "undetermined"
     with pytest.raises(RigError, match="needs a radiometer"):
         door('classes = ["W"]')
+
+
+def leading(test):
+    """The verdict that the overview and the report's first page lead with, and its sentence."""
+    test.finish()
+    results = test.events_of("closed")[-1].data["results"]
+    found = overall({name: Summary(**result["summary"]) for name, result in results.items()})
+    return found["verdict"], found["status"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "required", "signals", "verdict", "says"),
+    [
+        ('classes = ["E"]', "35 min", {}, "pass", "The period sought for E is 35 min, and was met."),
+        ('required = "25 min"', "35 min", {}, "pass", "The period sought for E, I is 25 min, and was met."),
+        ("", "20 min", {"frame": lambda t: 20 + t / 8}, "pass", "(frame)"),
+        ("", "20 min", {"plate": lambda t: iso(t) * np.where(t > 1500, 1.12, 1)}, "pass", "only until 28 min"),
+        ("", "20 min", {"plate": lambda t: 0.8 * iso(t)}, "fail", "tolerance"),
+        ("", "35 min", {}, "fail", "Insulation (I) failed at 30 min (leaf)."),
+    ],
+)
+def test_what_was_not_sought_does_not_overrule_the_whole_result(settings, required, signals, verdict, says):
+    found, status = leading(door(settings, required, **signals).hold(2200))
+    assert found == verdict
+    assert says in status
+
+
+def test_the_longest_period_is_not_claimed_for_a_station_that_sought_less():
+    summary = door(sets={"frame.required": "35 min"}).hold(2200).finish()
+    assert minutes(summary)["I"] == 30
+    assert "are 20 min for I (leaf) and 35 min for E, I (frame), W, and were met." in summary["status"]
+
+
+def test_a_run_that_ends_before_the_period_says_so():
+    assert "is 20 min, but the run ended at 15 min." in door().hold(900).finish()["status"]
 
 
 def test_a_decision_just_before_the_stop_reaches_the_result():
