@@ -12,6 +12,7 @@ from drivers.units import Unit, describe, unit
 
 BASES = ("kg", "m", "s", "K", "A", "mol")
 MAX_POWER = 100
+SLACK = 1e-9  # for the rounding of levels
 IN_KELVIN = "Formulas work in kelvin: a difference of temperatures is in K, and a temperature in degC."
 
 
@@ -27,10 +28,20 @@ class Kind:
     """Its value, if it is made of bare numbers alone."""
     members: int = 1
     """Of a group."""
+    on_scale: bool = False
+    """Whether it is a number that is written out in degC or degF."""
 
     @staticmethod
     def of(given: Unit) -> "Kind":
         return Kind(tuple(map(Fraction, given.dimension)), level=1 if given.offset else None)
+
+    @staticmethod
+    def of_input(published: Unit) -> "Kind":
+        """Temperatures are published in degC, so a value in K is a difference."""
+        kind = Kind.of(published)
+        if kind.powers == TEMPERATURE.powers and not published.offset:
+            return replace(kind, level=0)
+        return kind
 
     def times(self, other: "Kind", power: Fraction | int = 1) -> "Kind":
         return Kind(tuple(own + power * its for own, its in zip(self.powers, other.powers, strict=True)))
@@ -61,7 +72,8 @@ def kind_of(node: Node, named: Callable[[Name], Kind]) -> Kind:
     if isinstance(node, Name):
         return named(node)
     if isinstance(node, Number):
-        return replace(Kind.of(node.unit), number=node.written if node.unit.name == "1" else None)
+        number = node.written if node.unit.name == "1" else None
+        return replace(Kind.of(node.unit), number=number, on_scale=bool(node.unit.offset))
     assert isinstance(node, Call)
     return _result(node, [kind_of(argument, named) for argument in node.arguments])
 
@@ -79,7 +91,7 @@ def _result(call: Call, kinds: list[Kind]) -> Kind:
         case "sqrt" | "signed_sqrt":
             return PLAIN.times(kinds[0], Fraction(1, 2))
         case "abs" | "moving_mean":
-            return replace(kinds[0], number=None)
+            return Kind(kinds[0].powers, kinds[0].level)
         case "rise":
             return Kind(kinds[0].powers, level=0)
         case "derivative":
@@ -131,14 +143,28 @@ def _check_same(node: Node, kind: Kind, other: Kind) -> None:
 
 def _sum(call: Call, left: Kind, right: Kind) -> Kind:
     _check_same(call.arguments[1], right, left)
+    written = (left, right)
     if call.function == "-":
         right = _scaled(right, -1)
     level = None if left.level is None or right.level is None else left.level + right.level
+    if level is not None and not -SLACK < level < 1 + SLACK:
+        _check_off_scale(call, written)
     number = None if left.number is None or right.number is None else left.number + right.number
     return Kind(left.powers, level, number)
 
 
+def _check_off_scale(call: Call, kinds: Sequence[Kind]) -> None:
+    """`t + 5 degC`, `t / 1 degC` and `345 degC * x` would be out by the scale's zero, and could still look right."""
+    for node, kind in reversed(list(zip(call.arguments, kinds, strict=True))):
+        if kind.on_scale:
+            assert isinstance(node, Number)
+            difference = f"{node.written * node.unit.scale:g} K"
+            advice = f"Write {difference} for a difference, or {node.value:g} K for that temperature."
+            raise FormulaError(node, f"formulas work in kelvin, so this is {node.value:g} K. {advice}")
+
+
 def _product(call: Call, left: Kind, right: Kind) -> Kind:
+    _check_off_scale(call, (left, right))
     if call.function == "/":
         if right.number == 0:
             raise FormulaError(call.arguments[1], "this divides by zero.")

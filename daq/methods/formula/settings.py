@@ -152,7 +152,7 @@ class FormulaSettings(StationSettings, Wired):
                 raise tree.FormulaError(node, self._explain(member, error)) from None
             if found is None:
                 raise _Unchecked
-            kinds.append(Kind.of(found))
+            kinds.append(Kind.of_input(found))
             if kinds[-1].powers != kinds[0].powers:
                 raise tree.FormulaError(node, f"in this group {members[0]} is {kinds[0]}, and {member} is {kinds[-1]}.")
         return replace(kinds[0], members=len(members))

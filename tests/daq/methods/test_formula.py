@@ -130,6 +130,9 @@ def test_arbitrary_text_is_refused_or_computed_and_never_crashes():
         ("max(core) - min(core)", "K", 50),
         ("t1 - -5 °C", "K", 25),
         ("t1 + 5 K", "degC", 25),
+        ("(t2 - 0 degC) / 1 K", "1", 30),
+        ("20 degC + 345 K * log10(10)", "degC", 365),
+        ("20 degC + (t2 - t1) / 2", "degC", 25),
         ("q / area", "kW/m2", 200),
         ("sqrt(2 * dp / 2 [kg/m3])", "m/s", 2),
         ("signed_sqrt(-dp / 1 Pa)", "1", -2),
@@ -153,7 +156,11 @@ def test_arithmetic_and_units(formula, unit, expected):
         ("0.95 * t1", "degC", "Formulas work in kelvin"),
         ("sum(core)", "degC", "Formulas work in kelvin"),
         ("rise(t1) > 140 degC", "1", "only one is a temperature"),
-        ("t1 > t2 + 5 degC", "1", "only one is a temperature"),
+        ("t1 > t2 + 5 degC", "1", "Write 5 K for a difference, or 278.15 K for that temperature."),
+        ("t1 - t2 - 9 degF", "K", "Write 5 K for a difference"),
+        ("t1 / 1 degC", "1", "this is 274.15 K"),
+        ("20 degC + 345 degC * log10(8 * elapsed() / 1 min + 1)", "degC", "Write 345 K for a difference"),
+        ("t1 > t2 + t3", "1", "only one is a temperature"),
         ("q / area", "kW", "this gives a heat flux, but its unit 'kW' is a power."),
         ("sqrt(dp)", "1", "this gives a value in kg^1/2 m^-1/2 s^-1"),
         ("ln(dp)", "1", "a plain number is needed. At character 4: ln(«dp»)"),
@@ -183,6 +190,13 @@ def test_a_mistake_is_pointed_out(formula, unit, message):
     (line,) = str(caught.value).splitlines()
     assert line.startswith("rig: stations.own.outputs.y.formula: ")
     assert message in line
+
+
+@pytest.mark.parametrize(("formula", "unit"), [("wall.mean_rise > 140 degC", "1"), ("wall.max_rise", "degC")])
+def test_another_stations_rise_is_not_taken_for_a_temperature(formula, unit):
+    wall = '[stations.wall]\nmethod = "insulation"\ntemperatures = "core"\n'
+    with pytest.raises(RigError, match="a difference of temperatures is in K"):
+        rig_of(WALL + wall + station(y=(formula, unit)))
 
 
 def test_a_name_with_two_meanings_is_refused():
