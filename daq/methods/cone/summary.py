@@ -30,6 +30,7 @@ FIGURES = {  # the most wanted first: each with its label, its unit, and the inp
 }
 ENDS = {"setting": "as it was set", "mass_loss": "by the loss of mass", "stop": "with the last reading"}
 FLAMING = 50e3  # W/m2, more than a specimen gives without a flame
+REACTION = 10.0  # s, for which an operator may watch a flame before calling it ignition
 HEATS = (1e6, 55e6)  # J/kg: no solid gives more, and none that burns gives less
 SCALE_DRIFT = 5e-4  # kg
 MOST_POINTS = 600
@@ -38,6 +39,10 @@ MOST_POINTS = 600
 def summarise(specimen: Specimen, settings: ConeSettings, flame_out: float | None, is_open: bool) -> Summary:
     summary = Summary(title=TITLE, overall=True, status=_status(specimen), plots=_mass_plots(specimen))
     summary.data = {"bounds": {}, "end_by": specimen.end.by, **dict.fromkeys(FIGURES)}
+    # No result means anything without these two, and a report's first page has room only for the first figures.
+    if settings.irradiance:
+        _add(summary, "irradiance", "Irradiance", "kW/m2", Result(settings.irradiance.value))
+    _add(summary, "area", "Exposed area", "cm2", specimen.area)
     _add_time(summary, "ignition", "Time to ignition", specimen.ignition)
     for key, (label, shown, input) in FIGURES.items():
         if getattr(settings, input):
@@ -45,9 +50,6 @@ def summarise(specimen: Specimen, settings: ConeSettings, flame_out: float | Non
     _add_time(summary, "peak_time", "Time of the peak", specimen.peak_time)
     _add_time(summary, "flame_out", "Time to flame-out", flame_out)
     _add_time(summary, "end", "End of the test", specimen.stop)
-    _add(summary, "area", "Exposed area", "cm2", specimen.area)
-    if settings.irradiance:
-        _add(summary, "irradiance", "Irradiance", "kW/m2", Result(settings.irradiance.value))
     if settings.initial_mass:
         _add(summary, "initial_mass", "Initial mass", "g", Result(settings.initial_mass.value))
         possible = _is_possible_residue(specimen, settings.initial_mass.value)
@@ -106,11 +108,23 @@ def _residue(specimen: Specimen, initial: float) -> Result | None:
 def _check_ignition(specimen: Specimen) -> Check:
     peak = specimen.results.get("peak")
     if specimen.ignition is not None:
-        return Check(name="ignition", outcome="passed", text="The time of ignition was noted.")
+        return _check_noted_in_time(specimen, specimen.ignition)
     if peak and peak.value > FLAMING:
         text = f"No ignition was noted, though the heat release reached {peak.value / 1000:.0f} kW/m2."
         return Check(name="ignition", outcome="failed", text=text)
     return Check(name="ignition", outcome="passed", text="No ignition was noted, and the heat release shows none.")
+
+
+def _check_noted_in_time(specimen: Specimen, ignition: float) -> Check:
+    """Results count from ignition, so a late press takes the first heat out of them, and perhaps the peak."""
+    earlier = specimen.hrr.peak(0.0, ignition - REACTION)
+    if earlier and (rate := earlier[0].over(specimen.area).value) > FLAMING:
+        text = (
+            f"Ignition was noted at {ignition:.0f} s, but the heat release was {rate / 1000:.0f} kW/m2 "
+            f"at {earlier[1]:.0f} s. The results count only from the noted time."
+        )
+        return Check(name="ignition", outcome="failed", text=text)
+    return Check(name="ignition", outcome="passed", text="The time of ignition was noted.")
 
 
 def _check_mass(specimen: Specimen, settings: ConeSettings) -> Check:
@@ -161,4 +175,4 @@ def _mass_plots(specimen: Specimen) -> list[Plot]:
     kept = slice(None, None, math.ceil(len(mass.time) / MOST_POINTS))
     grams = [round(value, 3) if math.isfinite(value) else None for value in (1000 * mass.values[kept]).tolist()]
     series = Series(label="Load cell", x=mass.time[kept].round(3).tolist(), y=grams)
-    return [Plot(title="Mass", x_label="Exposure (s)", y_label="g", series=[series])]
+    return [Plot(title="Mass", x_label="Test time [s]", y_label="g", series=[series])]

@@ -123,6 +123,12 @@ def test_a_holder_that_is_lifted_before_the_stop_fails_the_check_of_mass():
     assert outcomes(burn(m=lifted, settings={"cone.end": "380 s"})[0])["mass"] == "passed"
 
 
+@pytest.mark.parametrize(("pressed", "outcome"), [(20, "passed"), (39, "passed"), (42, "failed"), (150, "failed")])
+def test_an_ignition_that_is_noted_long_after_the_heat_came_fails_its_check(pressed, outcome):
+    # The triangle passes 50 kW/m2 at 30 s.
+    assert outcomes(burn({pressed: {"command": "ignition"}})[0])["ignition"] == outcome
+
+
 def test_a_second_press_does_not_move_ignition_but_a_time_does():
     with pytest.raises(InputError, match=r"ignition was noted at 20\.0 s"):
         burn(IGNITION | {21: {"command": "ignition"}})
