@@ -50,12 +50,18 @@ class Resolver:
     def _groups(self) -> dict[str, list[str]]:
         """From the tables, so that a channel with a mistake of its own does not take its group away."""
         groups: dict[str, list[str]] = {}
+        spellings: dict[str, str] = {}
         for name, table in self.tables["channels"].items():
             for group in groups_of(table.get("group")):
-                if group not in self.tables["channels"]:
-                    groups.setdefault(group, []).append(name)
-                else:
-                    self.problems.add(f"channels.{name}.group", f"{group!r} is a channel's name. Choose another.")
+                place = f"channels.{name}.group"
+                if group in self.tables["channels"]:
+                    self.problems.add(place, f"{group!r} is a channel's name. Choose another.")
+                    continue
+                # A spreadsheet may capitalise one cell, and no station would then judge that row's channel.
+                first = spellings.setdefault(group.casefold().replace("-", "_"), group)
+                if group != first and group not in groups:
+                    self.problems.add(place, f"{group!r} is spelt {first!r} for {groups[first][0]}. Use one spelling.")
+                groups.setdefault(group, []).append(name)
         return groups
 
     def _plugins(self, section: str, key: str, group: str) -> dict[str, tuple[Any, Any]]:

@@ -10,6 +10,14 @@ from drivers.settings import Duration, Quantity, Settings, written
 from drivers.units import Unit
 
 
+def levels_in(unit: Unit, below: Quantity | None, above: Quantity | None) -> tuple[float, float]:
+    """Temperatures are published in degC. A value in K is a rise, for which a level of 140 degC is 140 K."""
+    is_rise = not unit.offset
+    low = below.to(unit, difference=is_rise) if below else float("-inf")
+    high = above.to(unit, difference=is_rise) if above else float("inf")
+    return low, high
+
+
 class LimitSettings(Settings):
     """An alarm on any value. While the value is missing, the alarm stays as it is."""
 
@@ -40,8 +48,7 @@ class LimitSettings(Settings):
 
     def levels(self, unit: Unit) -> tuple[float, float, float]:
         """The low limit, the high limit and the deadband in the value's unit."""
-        low = self.below.to(unit) if self.below else float("-inf")
-        high = self.above.to(unit) if self.above else float("inf")
+        low, high = levels_in(unit, self.below, self.above)
         deadband = self.deadband.to(unit, difference=True) if self.deadband else 0.0
         if not 0 <= 2 * deadband < high - low:
             raise InputError("the alarm could never clear. `above` must exceed `below` by twice the deadband.")

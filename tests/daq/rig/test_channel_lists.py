@@ -102,6 +102,7 @@ def test_a_heading_may_give_the_unit_and_a_row_a_range(load):
         ("0.001", '"1,250"', "list.csv, row 4, column 'input.scale': 1,250 could be 1.250 or 1250."),
         ("true", "maybe", "list.csv, row 4, column 'saturates': 'maybe' is neither true nor false."),
         ("face; rim", "face; 2", "list.csv, row 3, column 'group': '2' is no name"),
+        ("face; rim", "Face; rim", "list.csv, row 3, column 'group': 'Face' is spelt 'face' for t_1."),
         ('"Tür, 1,5 m"', "Tür, links", "list.csv, row 2, column 13: 'links' is under no heading."),
         ('m"', "m", "list.csv, row 2: a quotation mark is not closed."),
         (",group,", ",gruop,", "list.csv, column 'gruop': no channel has such a key. Did you mean 'group'?"),

@@ -95,6 +95,18 @@ def test_limit_alarms_are_checked_against_their_values_unit():
         rig_of(columns(t="K") + '[alarms.hot]\nvalue = "t"\nabove = "3 Pa"')
 
 
+@pytest.mark.parametrize(
+    ("value", "level", "expected"),
+    [("wall.max_rise", "150 degC", 150), ("wall.max_rise", "270 degF", 150), ("wall.maximum", "423.15 K", 150)],
+)
+def test_a_level_on_a_rise_is_a_difference_and_one_on_a_temperature_is_not(value, level, expected):
+    watch = f'{{ value = "{value}", above = "{level}" }}'
+    wall = 'stations.wall = { method = "insulation", temperatures = "t" }'
+    rig = rig_of(f"{wall}\nalarms.hot = {watch}\nrun.start_when = {watch}\n{columns(t='K')}")
+    for settings in (rig.alarms["hot"], rig.run.start_when):
+        assert settings.levels(rig.unit_of(value))[1] == pytest.approx(expected)
+
+
 def test_a_huge_or_missing_file_is_refused(tmp_path):
     (tmp_path / "huge.toml").write_bytes(b"#" * (MAX_SIZE + 1))
     with pytest.raises(RigError, match="limit of 4 MiB"):
