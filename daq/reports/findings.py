@@ -19,7 +19,8 @@ from daq.recording import Boot, Recording, RunInfo
 from daq.replay import RecordingReplay
 from daq.reports.trends import Trend
 from daq.rig import Rig, parse_rig
-from daq.stations import Summary, View
+from daq.stations import Input, Summary, View
+from daq.stations.inputs import find_inputs
 from drivers.clock import SECOND
 from drivers.errors import InputError
 
@@ -90,6 +91,13 @@ class Findings:
         """The device of each channel."""
         sources = self.meta["sources"].items()
         return {name: device for device, entry in sources if entry["kind"] == "device" for name in entry["values"]}
+
+    @cached_property
+    def inputs(self) -> set[str]:
+        """The channels and outputs that stations read. None are known where the rig cannot be loaded."""
+        plans = self.rig.stations.values() if self.rig else ()
+        given = [found for plan in plans for _, found in find_inputs(plan.settings)]
+        return {name for found in given if isinstance(found, Input) for name in found.names}
 
     @cached_property
     def summaries(self) -> dict[str, Summary]:

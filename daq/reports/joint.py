@@ -14,6 +14,7 @@ from daq.reports.replicates import Compared, compare
 from daq.reports.run import Extras, headed, sections
 from daq.reports.sections import closing, front
 from daq.reports.sections import summary as parts
+from daq.reports.sections.constants import setting_of, written
 from daq.reports.sections.grids import listing
 from daq.stations import Figure
 
@@ -31,16 +32,17 @@ def describe_runs(runs: Sequence[Findings], extras: Extras) -> Document:
     number = extras.number or _shared([one.number for one in labels]) or f"{runs[0].run.id} and others"
     subtitle = f"{len(runs)} tests of {specimens[0]}" if len(specimens) == 1 else f"{len(runs)} tests"
     document = headed("Joint test report", subtitle, number, f"{len(runs)} runs, from {runs[0].run.id}", extras)
-    shared = [
+    particulars = [
         ("Client", "; ".join(filter(None, dict.fromkeys(one.client for one in labels)))),
         ("Method", _shared([one.method or details.settings.method for one in labels])),
         ("Place of the tests", details.settings.location),
+        ("Settings that differ", ", ".join(_differing_settings(runs))),
     ]
     document.blocks += [
         *closing.standing(runs, details, extras.issue),
         *_notices(runs, details),
         Heading("The tests"),
-        Facts([(label, text) for label, text in shared if text]),
+        Facts([(label, text) for label, text in particulars if text]),
         *_overview(runs, details),
         *closing.statements(runs, details, extras.issue),
         Heading("Results"),
@@ -58,6 +60,17 @@ def describe_runs(runs: Sequence[Findings], extras: Extras) -> Document:
 
 def _shared(texts: list[str]) -> str:
     return texts[0] if len(set(texts)) == 1 else ""
+
+
+def _differing_settings(runs: Sequence[Findings]) -> list[str]:
+    """Runs at two irradiances, say, are no replicates, though their rig file is the same."""
+    differing = []
+    for name in dict.fromkeys(name for found in runs for name in found.run.settings):
+        station, _, key = name.partition(".")
+        values = {written(setting_of(found, station, key)) for found in runs if station in found.stations}
+        if len(values) > 1:
+            differing.append(name)
+    return differing
 
 
 def _notices(runs: Sequence[Findings], details: Details) -> Iterator[Notice]:

@@ -15,6 +15,7 @@ STEPS = (60, 120, 300, 600, 1800, 3600, 6 * 3600, 86400)  # seconds between the 
 MOST_ROWS = 480
 SHORT_RUN = 600  # seconds; up to here the rows are closer than a minute
 SHORT_STEP = 10
+LEAST_PERIOD = SECOND // 2  # tables give whole seconds, so a fast device's late scan still stands for its row
 
 
 def reading_times(duration: float) -> Floats:
@@ -64,7 +65,7 @@ class Trend:
         self._masks[cells] |= np.bitwise_or.reduceat(block.flags, firsts, axis=1)
         for index in np.flatnonzero(block.flags.any(axis=1)).tolist():
             self._count_flags(int(rows[index]), block.flags[index], block.values[index])
-        self._keep_readings(self._intervals.add(block, self._period))
+        self._keep_readings(self._intervals.add(block, max(self._period, LEAST_PERIOD)))
         if self.duration - (block.time[-1] - self._start) / SECOND <= reach(self._period) / SECOND:
             self._readings[rows, -1] = block.values[:, -1]
             self._reading_flags[rows, -1] = block.flags[:, -1]

@@ -15,7 +15,8 @@ from daq.reports.sections.grids import grid
 from daq.reports.sections.instruments import overdue
 from drivers.quality import MEANINGS, Flag
 
-MOST_FIGURES = 12  # on the first page
+MOST_FIGURES = 14  # of a station, on the first page
+MOST_STATIONS = 3
 
 
 def notices(found: Findings, details: Details) -> Iterator[Notice]:
@@ -75,16 +76,25 @@ def _governor(found: Findings, station: str) -> str:
 
 
 def _measurements(found: Findings) -> Iterator[Block]:
-    """With no verdict, the summary of the whole test leads, or else that of the station that is computed last."""
     if not found.summaries:
         yield Paragraph("No result was computed in this run. Its readings follow.")
         return
-    last = [name for name in found.meta["sources"] if name in found.summaries][::-1]
-    station = max(last, key=lambda name: (found.summaries[name].overall, bool(found.summaries[name].status)))
-    leading = found.summaries[station]
-    yield Paragraph(f"{found.title(station)}. {numbers.typeset(leading.status)}".strip())
-    yield from _main_figures(found, station)
+    for station in _leading(found):
+        yield Paragraph(f"{found.title(station)}. {numbers.typeset(found.summaries[station].status)}".strip())
+        yield from _main_figures(found, station)
     yield Paragraph("This test gives measurements. No criterion was applied, so there is no verdict.", small=True)
+
+
+def _leading(found: Findings) -> list[str]:
+    """With no verdict, the last station that sums the test up leads, or else those whose values no other reads."""
+    summaries = found.summaries
+    computed = [name for name in found.meta["sources"] if name in summaries]
+    whole = [name for name in computed if summaries[name].overall]
+    with_a_sentence = [name for name in computed if summaries[name].status]
+    if summing_up := whole or with_a_sentence:
+        return summing_up[-1:]
+    read = {reference.partition(".")[0] for reference in found.inputs if "." in reference}
+    return [name for name in summaries if name not in read][:MOST_STATIONS] or computed[-1:]
 
 
 def _main_figures(found: Findings, station: str) -> Iterator[Block]:

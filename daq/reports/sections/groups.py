@@ -9,8 +9,6 @@ from daq.reports.document import Block
 from daq.reports.findings import Findings
 from daq.reports.labels import in_words
 from daq.reports.plots import Curve, draw_curves
-from daq.stations import Input
-from daq.stations.inputs import find_inputs
 
 OTHERS = "Other channels"
 
@@ -49,9 +47,4 @@ def _read_by_stations(found: Findings) -> set[str]:
     """The channels that a station's own graphs stand for, and the cold junctions."""
     if not found.rig:
         return set()
-    read = {channel.junction for channel in found.rig.channels.values() if channel.junction}
-    for plan in found.rig.stations.values():
-        for _, given in find_inputs(plan.settings):
-            if isinstance(given, Input):
-                read.update(given.names)
-    return read
+    return found.inputs | {channel.junction for channel in found.rig.channels.values() if channel.junction}

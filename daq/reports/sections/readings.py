@@ -18,6 +18,7 @@ from drivers.quality import Flag
 
 MOST_CHANNELS = 12  # side by side
 MOST_OUTPUTS = 9
+LITTLE_CHANGE = 0.1  # of a value, as oxygen's is over a small fire
 MOST_READINGS = 400_000  # of channels, beyond which rows are left out: a PDF takes 6 kB of memory for each
 LEGEND = (
     "Each value is the reading at that test time, and a dash means that there is none. A value in brackets was "
@@ -88,11 +89,13 @@ def _says_something(row: tuple[str, ...]) -> bool:
 
 
 def _places(curves: Sequence[Curve]) -> int:
-    """The decimals that give the largest reading four digits, or three if it is between 1 and 100."""
-    largest = max(np.fmax.reduce(abs(curve.trend.readings(curve.name)[0]), initial=0.0) for curve in curves)
-    if not 0 < largest < math.inf:
+    """The decimals that give the largest reading four digits. Between 1 and 100 three do, if they show its changes."""
+    values = np.concatenate([curve.trend.readings(curve.name)[0] for curve in curves])
+    values = values[np.isfinite(values)]
+    largest = abs(values).max(initial=0.0)
+    if not largest:
         return 0
-    digits = 3 if 1 <= largest < 100 else 4
+    digits = 3 if 1 <= largest < 100 and np.ptp(values) > LITTLE_CHANGE * largest else 4
     return min(6, max(0, digits - 1 - math.floor(math.log10(largest))))
 
 

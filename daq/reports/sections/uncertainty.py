@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from daq.reports import numbers
-from daq.reports.document import Block, Grid, Paragraph
+from daq.reports.document import Block, Paragraph
 from daq.reports.findings import Findings
 from daq.reports.names import some
 from daq.reports.sections.constants import setting_of
-from daq.reports.sections.grids import Cell, grid
+from daq.reports.sections.grids import Cell, listing
 
 SMALLEST_SHARE = 0.05  # percent; smaller terms of a budget are listed as one
 MOST_TERMS = 12
@@ -40,14 +40,14 @@ def budgets(found: Findings) -> Iterator[Block]:
         for output, terms in found.results.get(name, {}).get("budgets", {}).items():
             if terms:
                 described = station["values"][output]
-                yield _budget(f"{found.title(name)}. {described['description']}", described["unit"], terms)
+                yield from _budget(f"{found.title(name)}. {described['description']}", described["unit"], terms)
         if unknown := station["unknown_u"]:
             yield Paragraph(
                 f"{found.title(name)}: the uncertainty leaves out {some(unknown)}, for which none is known."
             )
 
 
-def _budget(title: str, unit: str, terms: Sequence[dict[str, Any]]) -> Grid:
+def _budget(title: str, unit: str, terms: Sequence[dict[str, Any]]) -> Iterator[Block]:
     def combined(members: Sequence[dict[str, Any]], key: str) -> float:
         return math.hypot(*(term[key] or 0.0 for term in members))
 
@@ -67,4 +67,4 @@ def _budget(title: str, unit: str, terms: Sequence[dict[str, Any]]) -> Grid:
         rows.append(line(small[0]["source"] if len(small) == 1 else f"{len(small)} smaller terms", small))
     spread = "K" if unit == "degC" else unit
     columns = ["Source", f"u [{spread}]", "u [% of the value]", "Share of the variance [%]"]
-    return grid(numbers.typeset(title), columns, [*rows, line("Combined", terms)])
+    return listing(numbers.typeset(title), columns, [*rows, line("Combined", terms)])

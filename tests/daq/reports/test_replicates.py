@@ -53,6 +53,14 @@ def test_a_joint_report_compares_the_runs_and_holds_each_in_full(recorded_walls,
     expected = ["Joint test report", "Run 1: Wall A", "Run 2: Wall B", "Steam from wall B", "only to the items tested"]
     assert lacking(text, *expected, "[K] 20 40 30 14") == []  # 200 s at 0.1 and 0.2 K/s
     assert "Wall C" not in text
+    assert "Settings that differ" not in text
+
+
+def test_a_joint_report_names_the_settings_in_which_its_runs_differ(walls, tmp_path):
+    first, second, _ = ids_of(walls)
+    invoke("amend", walls, "--run", second, "--by", "A", "--reason", "Agreed", "--set", "wall.required=2min")
+    invoke("report", walls, "--run", first, "--run", second, "--out", tmp_path / "r.html")
+    assert "Settings that differ wall.required" in text_of(tmp_path / "r.html")
 
 
 def test_a_run_counts_once(recorded_walls, tmp_path):
