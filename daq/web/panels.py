@@ -43,7 +43,7 @@ class Panels:
         summaries = {}
         for name, station in self._acquisition.readout.stations.items():
             view = station.view()
-            summary = station.summary()
+            summary = station.summary() if self._has_reached_the_run(name) else None
             self.charted[name] = [value for chart in view.charts for value in (*chart.values, *(chart.band or ()))]
             if summary:
                 summaries[name] = summary
@@ -51,6 +51,12 @@ class Panels:
             yield f"summary.{name}", summary and _shown(summary)
             yield f"budgets.{name}", station.live_budgets()
         yield "overall", overall(summaries, running=self._acquisition.readout.run is not None)
+
+    def _has_reached_the_run(self, station: str) -> bool:
+        """A station that waits for a slow analyser still holds the last specimen's result when the next run starts."""
+        run = self._acquisition.readout.run
+        latest = self._acquisition.latest.get(station)
+        return run is None or latest is None or int(latest.time[-1]) >= run.start
 
     def _checklist(self) -> list[dict[str, Any]]:
         try:

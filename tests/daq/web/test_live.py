@@ -13,6 +13,7 @@ from daq.web.assets import UPLOT, vendored
 from daq.web.channels import flagged_channels
 from daq.web.checklist import checklist
 from daq.web.overall import overall
+from daq.web.panels import Panels
 from drivers.base import RawBlock
 from tests.support import until
 
@@ -154,6 +155,22 @@ def test_a_part_that_has_passed_is_no_pass_while_the_whole_is_undecided():
     summaries = {"frame": judged("pass"), "door": judged(None, overall=True)}
     assert overall(summaries, running=True)["verdict"] is None
     assert overall(summaries | {"leaf": judged("fail")}, running=True)["verdict"] == "fail"
+
+
+async def test_the_last_runs_result_is_not_shown_as_that_of_a_run_which_the_station_has_not_reached(served):
+    acquisition = (await served()).acquisition
+    panels = Panels(acquisition, None)
+    acquisition.command({"command": "start"})
+    for _ in range(3):
+        await scan(acquisition, 12.0)
+    acquisition.command({"command": "stop"})
+    await scan(acquisition, 12.0)
+    assert dict(panels.slow())["summary.duct"]["figures"]
+    acquisition.command({"command": "start"})
+    assert dict(panels.slow())["summary.duct"] is None
+    for _ in range(3):
+        await scan(acquisition, 12.0)
+    assert dict(panels.slow())["summary.duct"]["figures"]
 
 
 async def test_one_client_too_many_is_told_the_limit(served):

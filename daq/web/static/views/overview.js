@@ -16,8 +16,8 @@ export const trendsOf = (name, most = Infinity) => stationTrends(present, name, 
 
 const lastRunNote = (running) => !running && h("span.muted.brief", "Last run");
 
-/** The station's name, with its verdict, its sentence, and what it asks of the operator. */
-export function heading(name, title) {
+/** The station's name, with its verdict, its sentence unless `saidAbove` gives the same, and what it asks of the operator. */
+export function heading(name, title, saidAbove = () => null) {
   const result = h(".result");
   const show = region(result, ({ given, status, prompt, running }) => [
     given.verdict && lastRunNote(running),
@@ -27,7 +27,8 @@ export function heading(name, title) {
   const update = () => {
     const { verdict: word, judges, status, prompt = "" } = summaryOf(name) ?? {};
     const fallback = prompt ? "" : sourceOf(name).description;
-    show({ given: { verdict: word, judges }, status: status || fallback, prompt, running: Boolean(store.parts.run) });
+    const own = status === saidAbove() ? "" : status;
+    show({ given: { verdict: word, judges }, status: own || fallback, prompt, running: Boolean(store.parts.run) });
   };
   return { element: h("header.heading", h("h2", title), result), update };
 }
@@ -51,7 +52,7 @@ function lead(state) {
 }
 
 function panel(name, shape, charts) {
-  const head = heading(name, h("a", { href: stationLink(name) }, name));
+  const head = heading(name, h("a", { href: stationLink(name) }, name), () => overallState()?.status);
   const values = tiles(name, store.parts[`view.${name}`].headline.slice(0, { alone: 6, row: 4, half: 3 }[shape]));
   const trends = trendsOf(name, charts);
   return together(h(`section.card.panel.${shape}`, head.element, values.element, trendGrid(trends)), [head, values, ...trends]);
