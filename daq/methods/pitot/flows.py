@@ -14,13 +14,12 @@ from daq.methods.flow.pulsation import Pulsation
 from daq.methods.pitot.probes import ProbeModel
 from daq.methods.pitot.settings import PitotSettings
 from daq.physics import air
-from daq.stations import Past, Signal, Suspicion, Ticks, signed_root
+from daq.stations import Signal, Suspicion, Ticks, signed_root
 from drivers.quality import Bools, Flag, Floats, Ints, flag_where
 
 LOWEST_PRESSURE = 20_000.0  # Pa; below it a gauge pressure has been taken for an absolute one
 LOWEST_TEMPERATURE = 150.0  # K; below it degrees Celsius have been taken for kelvin
 ROOM = 293.15  # K; a reversed thermocouple mirrors the temperature about its cold junction, which is near this
-BEFORE = 5.0  # s before a run, in which its starting temperature is found
 ZERO_DRIFT = "zero drift"
 
 
@@ -99,13 +98,13 @@ class Duct:
         self._small_dp = max(settings.zero_drift or 0.0, *(probe.min_dp for probe in probes))
         self._coldest = max(settings.coldest, LOWEST_TEMPERATURE)
 
-    def coldest_in_run(self, past: Past) -> float:
-        """The temperature below which gas is doubted in the run that starts now; 0 if nothing is known of it."""
+    def coldest_in_run(self, ticks: Ticks) -> float:
+        """The temperature below which gas is doubted in a run that begins with these ticks; 0 if none is read."""
         margin = self._settings.doubt.below_start
-        before = np.concatenate([past.samples(model.probe.temperature, BEFORE)[1] for model in self._probes])
-        if not margin or not len(before):
+        first = np.fmin.reduce([ticks[model.probe.temperature].nominal[0] for model in self._probes])
+        if not margin or math.isnan(first):
             return 0.0
-        return min(float(before.min()), ROOM) - margin
+        return min(float(first), ROOM) - margin
 
     def flows(self, ticks: Ticks, pulsations: list[Pulsation], suspicions: list[Suspicion], coldest: float) -> Flows:
         coldest = max(coldest, self._coldest)

@@ -11,7 +11,7 @@ from daq.methods.flow.terms import Terms
 from daq.methods.pitot import checks
 from daq.methods.pitot.baselines import LearnBaseline, SelectBaseline
 from daq.methods.pitot.comparison import ONE_PROBE, Comparison, compare
-from daq.methods.pitot.flows import BEFORE, ZERO_DRIFT, Duct, Flows
+from daq.methods.pitot.flows import ZERO_DRIFT, Duct, Flows
 from daq.methods.pitot.overruling import ExcludeProbe, Overrule, TrustProbe, overrule
 from daq.methods.pitot.pair import PairState
 from daq.methods.pitot.probes import ProbeModel
@@ -46,7 +46,6 @@ class Pitot(Station[PitotSettings, PitotState]):
     settings_model = PitotSettings
     state_model = PitotState
     revision = 2
-    history = BEFORE
     commands: ClassVar = {
         "baseline": SelectBaseline,
         "learn": LearnBaseline,
@@ -108,8 +107,7 @@ class Pitot(Station[PitotSettings, PitotState]):
         state = self.state
         stuck = state.transducers.examine(ticks, self.probes, self.settings.doubt, self.sensors)
         pulsations = [state.pulsation_at(probe.name) for probe in self.probes]
-        coldest = state.run.coldest if ticks.run else 0.0
-        flows = self._duct.flows(ticks, pulsations, stuck, coldest)
+        flows = self._duct.flows(ticks, pulsations, stuck, self._coldest(ticks))
         comparison = ONE_PROBE
         if self.paired:
             comparison = compare(ticks, self.probes, flows, self._ratio_rules(ticks), state.pair, state.overruling)
@@ -128,6 +126,14 @@ class Pitot(Station[PitotSettings, PitotState]):
             state.pair = PairState()
             ticks.event(len(ticks) - 1, "baseline", outcome)
         return results
+
+    def _coldest(self, ticks: Ticks) -> float:
+        run = self.state.run
+        if not ticks.run:
+            return 0.0
+        if run.coldest is None:
+            run.coldest = self._duct.coldest_in_run(ticks)
+        return run.coldest
 
     def _ratio_rules(self, ticks: Ticks) -> Rules:
         """They are kept for as long as the same baseline is in force."""
@@ -195,7 +201,7 @@ class Pitot(Station[PitotSettings, PitotState]):
         return sizes
 
     def start_run(self, past: Past) -> None:
-        self.state.run = RunStatistics(coldest=self._duct.coldest_in_run(past))
+        self.state.run = RunStatistics()
         self.state.doubts.start_run()
         self.state.overruling.start_run()
 
