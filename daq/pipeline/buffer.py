@@ -1,10 +1,13 @@
 """A preallocated ring buffer of samples, and their alignment to ticks."""
 
+import math
+
 import numpy as np
 
 from drivers.quality import Flag, Floats, Ints, flag_where
 
 CLIPPED = (Flag.OVER_RANGE | Flag.UNDER_RANGE).value  # a mean that lacks its highest or lowest samples is biased
+WHOLE = np.array([0])  # `reduceat` adds in the same order for one window as for many, which `sum` does not promise
 
 
 class Buffer:
@@ -85,30 +88,44 @@ class Buffer:
 
     def roots(self, row: int, ends: Ints, horizon: Ints, period: int) -> Floats:
         """Per end, the mean of the signed square roots of the samples that `align` uses."""
+        if own := self._own_samples(ends, horizon, period):
+            mean = np.add.reduceat(_signed_roots(self._values[row, own]), WHOLE) / (own.stop - own.start)
+            if not math.isnan(mean[0]):
+                return np.asarray(mean)
         first, last, _ = self._windows(ends, horizon, period)
         span = slice(int(first[0]), int(last[-1]) + 1)
-        values = self.values[row : row + 1, span]
-        roots = np.copysign(np.sqrt(np.abs(values)), values)
+        roots = _signed_roots(self.values[row : row + 1, span])
         means, _ = _means(roots, self.flags[row : row + 1, span], first - span.start, last + 1 - span.start)
         return np.asarray(means[0])
 
-    def _only_sample(self, end: int, horizon: int, period: int, fresh: int) -> int | None:
-        """Its column, if one fresh sample stands for a tick. That is the usual case live, and far cheaper."""
+    def _own_samples(self, ends: Ints, horizon: Ints, period: int, fresh: int = 0) -> slice | None:
+        """The columns that stand for a single tick, if there are any. That is the usual case live, and far cheaper."""
+        if len(ends) != 1:
+            return None
         time = self.time
-        seen = min(time.searchsorted(end, "right"), self.arrived.searchsorted(horizon, "right"))
-        if not seen or end - time[seen - 1] > max(fresh, period - 1):
+        end = int(ends[0])
+        stop = int(min(time.searchsorted(end, "right"), self.arrived.searchsorted(horizon[0], "right")))
+        if not stop or end - time[stop - 1] > max(fresh, period - 1):
             return None
-        if seen > 1 and time[seen - 2] > end - period:
-            return None
-        return self._start + int(seen) - 1
+        first = stop - 1
+        if first and time[first - 1] > end - period:
+            first = int(time.searchsorted(end - period, "right"))
+        return slice(self._start + first, self._start + stop)
 
     def align(self, rows: Ints | slice, ends: Ints, horizon: Ints, period: int, fresh: int) -> tuple[Floats, Ints]:
         """Per end, the mean over (end - period, end]; with no sample there, the latest while it is fresh.
 
         Only samples that had arrived by `horizon` count, so that replay sees what the live service saw.
         """
-        if len(ends) == 1 and (column := self._only_sample(int(ends[0]), int(horizon[0]), period, fresh)) is not None:
-            return self._values[rows, column, None].copy(), self._flags[rows, column, None].copy()
+        if own := self._own_samples(ends, horizon, period, fresh):
+            values = self._values[rows, own]
+            flags = self._flags[rows, own]
+            count = own.stop - own.start
+            if count == 1:
+                return values.copy(), flags.copy()
+            total = np.add.reduceat(values, WHOLE, axis=1)
+            if not np.count_nonzero(np.isnan(total)):
+                return total / count, np.bitwise_or.reduceat(flags, WHOLE, axis=1)
         if not len(self):
             shape = (len(self._values[rows, 0]), len(ends))
             return np.full(shape, np.nan), np.full(shape, Flag.STALE.value)
@@ -127,6 +144,10 @@ class Buffer:
             values[:, stale] = np.nan
             flags[:, stale] = Flag.STALE
         return values, flags
+
+
+def _signed_roots(values: Floats) -> Floats:
+    return np.asarray(np.copysign(np.sqrt(np.abs(values)), values))
 
 
 def _means(values: Floats, flags: Ints, starts: Ints, stops: Ints) -> tuple[Floats, Ints]:

@@ -78,3 +78,21 @@ def test_a_buffer_that_is_released_does_not_grow():
         buffer.release(time - 9)
     assert buffer.values.base is storage
     assert buffer.values[0, -10:].tolist() == list(range(990, 1000))
+
+
+@pytest.mark.parametrize("holes", [0, 30])
+def test_one_tick_at_a_time_gives_the_same_bits_as_all_at_once(holes):
+    random = np.random.default_rng(1)
+    time = np.sort(random.integers(0, 10 * SECOND, 4000))
+    time = time[(time < 4 * SECOND) | (time > 7 * SECOND)]
+    values = random.normal(5, 4, (3, len(time)))
+    values[1, random.integers(0, len(time), holes)] = np.nan
+    buffer = Buffer(3, 64)
+    buffer.append(time, time, values, np.isnan(values).astype(int))
+    ends = np.arange(1, 21) * SECOND // 2
+
+    def results(ends):
+        means, flags = buffer.align(np.array([2, 1]), ends, ends, SECOND // 2, SECOND)
+        return np.vstack((means, flags, buffer.roots(1, ends, ends, SECOND // 2)))
+
+    np.testing.assert_array_equal(np.hstack([results(one) for one in ends[:, None]]), results(ends))
