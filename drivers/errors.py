@@ -1,7 +1,7 @@
 """The errors that users are meant to read."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 
 
 class InputError(ValueError):
@@ -23,15 +23,23 @@ def _digits(name: str) -> list[str]:
     return sorted(character for character in name if character.isdigit())
 
 
-def suggest(word: str, known: Iterable[str]) -> str:
-    """The likely fix for an unknown name, as a sentence.
+def _letters(name: str) -> str:
+    return "".join(character for character in name if not character.isdigit())
 
-    Other digits in a name mean another thing, and not a slip: `float32` must never be offered for `float16`.
-    """
+
+def _could_be_meant(name: str, word: str) -> bool:
+    """Other digits mean another thing, as `float32` for `float16`. So do the same digits alone: `pt100` for `ni100`."""
+    if _digits(name) != _digits(word):
+        return False
+    return not _digits(word) or SequenceMatcher(None, _letters(name), _letters(word)).ratio() >= 0.5
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The likely fix for an unknown name, as a sentence."""
     names = {name.lower(): name for name in known}
     candidates = list(names)
     if any(character.isalpha() for character in word):
-        candidates = [name for name in names if _digits(name) == _digits(word)]
+        candidates = [name for name in names if _could_be_meant(name, word.lower())]
     if close := get_close_matches(word.lower(), candidates, n=1):
         return f"Did you mean {names[close[0]]!r}?"
     listed = sorted(names.values())

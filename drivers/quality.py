@@ -14,6 +14,9 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
+OVERLOAD = 1e30
+"""No reading is this large. Instruments send 9.9E+37 or the largest float for an overload, and programs scale that."""
+
 
 class Flag(IntFlag):
     STALE = auto()

@@ -8,10 +8,8 @@ import numpy as np
 
 from daq.importers.source import Cells
 from daq.importers.spellings import known_unit
-from drivers.quality import Floats
+from drivers.quality import OVERLOAD, Floats
 
-# SCPI instruments send 9.9E+37 for an overload. Programs scale that, or interpolate towards it.
-OVERLOAD = 1e30
 _SPACES = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f\u2009](?=\d{3}(?!\d))")
 _NUMBER = re.compile(r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eEdD][-+]?\d+)?")
 _NEGATIVE = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")  # as accountants write it

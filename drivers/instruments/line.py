@@ -11,12 +11,11 @@ from drivers.base import Environment, Reading
 from drivers.errors import DeviceError, InputError, suggest
 from drivers.instruments.pattern import compile_pattern
 from drivers.instruments.text import Command, Sample, TextInstrument, TextSettings, reading
-from drivers.quality import Flag
+from drivers.quality import OVERLOAD, Flag
 from drivers.settings import Quantity, Settings, UnitName
 from drivers.units import unit
 
-SCPI_INFINITY = 9.8e37  # SCPI instruments send 9.9E+37 for an overload, and 9.91E+37 for no value
-SCPI_NAN = 9.91e37
+SCPI_NAN = 9.91e37  # SCPI's code for no value
 MAX_SKIPPED = 100
 
 
@@ -96,7 +95,7 @@ def sample(text: str, input: LineInput) -> Sample:
     printed = float(text.replace(" ", "").replace(",", "."))
     if printed in input.missing or printed == SCPI_NAN:
         return math.nan, Flag.DEVICE_FAULT
-    if abs(printed) > SCPI_INFINITY:
+    if abs(printed) >= OVERLOAD:
         return math.nan, Flag.OVER_RANGE if printed > 0 else Flag.UNDER_RANGE
     value = printed * input.scale + input.offset
     return (value, 0) if input.limits[0] <= value <= input.limits[1] else (math.nan, Flag.OUT_OF_RANGE)
@@ -110,7 +109,8 @@ class Line(TextInstrument[LineSettings, LineInput]):
         self, name: str, settings: LineSettings, inputs: Mapping[str, LineInput], environment: Environment
     ) -> None:
         super().__init__(name, settings, inputs, environment)
-        self.streaming, self.request_end = not settings.poll, settings.request_end
+        self.streaming = not settings.poll
+        self.request_end = settings.request_end
         if settings.reply_end:
             self.reply_end = re.compile(re.escape(settings.reply_end.encode()))
 

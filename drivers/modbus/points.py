@@ -10,7 +10,7 @@ from drivers.errors import InputError
 from drivers.modbus.models import MODELS, Stored
 from drivers.modbus.registers import Place
 from drivers.modbus.settings import ModbusInput, ModbusSettings
-from drivers.quality import Flag, Floats, Ints, flag_where
+from drivers.quality import OVERLOAD, Flag, Floats, Ints, flag_where
 from drivers.units import unit
 
 TINY = float(np.finfo(np.float32).tiny)
@@ -69,13 +69,16 @@ def resolve(settings: ModbusSettings, input: ModbusInput) -> Point:
 
 
 def _usual_rails(input: ModbusInput) -> tuple[float, float]:
-    """Modules send the end of an integer's range, or an impossible temperature, for an open or overdriven input."""
+    """Modules send the end of a number's range, or an impossible temperature, for an open or overdriven input."""
     low = -math.inf
     high = math.inf
     if input.is_bit:
         return low, high
     assert input.type and input.unit
-    if not input.place.is_float:
+    if input.place.is_float:
+        low = -OVERLOAD
+        high = OVERLOAD
+    else:
         ends = np.iinfo(input.type)
         high = min(ends.max, EXACT)
         if ends.min:  # an unsigned 0 is an ordinary reading

@@ -42,6 +42,10 @@ def test_patterns(pattern, line, expected):
     assert values(pattern, line) == (expected and approx(expected, nan_ok=True))
 
 
+def test_a_scaled_overload_code_is_no_value():
+    assert sample("2.475E+36", LineInput(field="x", unit="Pa"))[1] == Flag.OVER_RANGE
+
+
 def test_a_decimal_comma():
     assert values("{a};{b}", "1,5;-2,25", decimal=",") == [1.5, -2.25]
     assert values("{a} ...", "1.5", decimal=",") is None

@@ -150,6 +150,8 @@ async def test_a_number_on_a_rail_is_no_value():
         ('type = "int16", scale = 0.1, unit = "degC"', "D8F1", Flag.UNDER_RANGE),  # -999.9
         ('type = "float32", unit = "degF"', "461C3C00", Flag.OVER_RANGE),  # 9999
         ('type = "float32", unit = "Pa"', "461C3C00", 0),
+        ('type = "float32", unit = "Pa"', "7F7FFFFF", Flag.OVER_RANGE),  # the largest float
+        ('type = "float32", unit = "Pa"', "FE94F56A", Flag.UNDER_RANGE),  # -9.9E+37
     ],
 )
 async def test_the_usual_fault_codes_are_no_value_without_rails(keys, data, flag):
