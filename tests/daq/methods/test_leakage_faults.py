@@ -175,8 +175,14 @@ def test_a_leakage_that_eases_below_what_the_meter_resolves_is_not_doubted():
 
 
 def test_a_drop_that_follows_the_fan_is_not_doubted():
-    test = exact.burning(q=150).hold(100, p=-313, q=156).hold(100, p=-287, q=144)
+    test = exact.idle(q=156).command("start").hold(600, p=-313).hold(100, p=-287, q=144)
     assert doubted(test.finish()) == []
+
+
+def test_trusting_the_flow_does_not_fill_a_gap_in_it():
+    test = judged(lambda t: np.where((t > 600) & (t < 800), math.nan, dp_of(150)))
+    summary = test.command("trust", channel="m.mass_flow", since="0 s").finish()
+    assert (summary["verdict"], summary["data"]["classes"]["S"]["met_minutes"]) == ("undetermined", 10)
 
 
 def test_a_smoke_control_damper_needs_its_ambient_test_for_e():

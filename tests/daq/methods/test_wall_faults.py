@@ -143,6 +143,39 @@ def test_a_hot_spot_that_falls_off_before_it_is_warmer_than_the_air_beside_the_w
     assert 60 * summary["data"]["met_minutes"] < JOINT_FAILS
 
 
+def test_a_bound_that_is_over_the_limit_when_the_fault_is_seen_reaches_back_to_its_beginning():
+    summary = wall(face_1=face(135), joint=falling_off(3, face(230))).hold(3720).finish()
+    assert outcome(summary) == ("undetermined", 0)
+
+
+def test_a_noiseless_thermocouple_may_rest_while_its_place_dries():
+    signals = dict.fromkeys(FACES, face(130)) | {"joint": lambda t: np.minimum(face(170)(t), 100.0)}
+    summary = Session(wall_rig(), "i", **signals).hold(START).command("start").hold(3720).finish()
+    assert (summary["verdict"], doubted(summary)) == ("pass", [])
+
+
+def test_a_cool_face_whose_thermocouples_are_all_lost_may_reach_any_temperature():
+    summary = wall(**dict.fromkeys([*FACES, "joint"], after(30, face(60), math.nan))).hold(3720).finish()
+    assert (summary["data"]["max_rise"]["verdict"], summary["data"]["max_rise"]["met_minutes"]) == ("undetermined", 30)
+
+
+def test_a_failure_in_a_long_gap_is_dated_from_the_reading_that_shows_it():
+    def joint(t):
+        return np.where((t > START + 48 * 60) & (t < START + 53 * 60), math.nan, face(230)(t))
+
+    highest = wall(joint=joint).hold(3720).finish()["data"]["max_rise"]
+    assert (highest["verdict"], highest["failed_minute"], highest["met_minutes"]) == ("fail", 53, 48)
+
+
+def test_a_value_that_flickers_over_its_limit_before_it_stays_there_fails_at_the_first_flicker():
+    def joint(t):
+        over = (t == START + 3001) | (t > START + 3008)
+        return np.minimum(face(300)(t), 199.0) + 2 * over
+
+    highest = wall(joint=joint).hold(3100).finish()["data"]["max_rise"]
+    assert (highest["failed_at"], highest["undetermined"]) == (pytest.approx(3000, abs=0.01), [])
+
+
 def test_a_place_that_rises_a_tenth_as_much_as_the_face_is_believed():
     summary = wall(120, joint=face(12)).hold(3720).finish()
     assert (summary["verdict"], doubted(summary)) == ("pass", [])
