@@ -23,6 +23,8 @@ class Shares:
     """Why a value cannot show a pass."""
     applies: Bools
     """For each tick, whether the limit does."""
+    u: Floats | float = 0.0
+    """For each tick, the standard uncertainty of the highest share."""
 
 
 class Gauge(Watched):
@@ -47,7 +49,7 @@ class Gauge(Watched):
         doubts = np.bitwise_or.reduce(np.where(unknown, shares.flags | Flag.INCOMPLETE.value, 0), axis=0)
         at_least = shares.flags & ~(Flag.AT_LEAST | Flag.OVER_RANGE).value == 0
         highest = np.fmax.reduce(np.where(at_least & shares.applies, shares.values, np.nan), axis=0)
-        self.note_ticks(highest, np.zeros(len(elapsed)), elapsed)
+        self.note_ticks(highest, np.broadcast_to(shares.u, len(elapsed)), elapsed)
         over = highest > 1
         doubted_from = np.minimum(np.where(unknown, known_at[:, 1:], np.inf).min(axis=0), starts)
         doubts = np.where(over, 0, doubts)

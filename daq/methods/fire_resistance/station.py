@@ -40,6 +40,7 @@ from daq.stations import (
     latch,
     moment_of,
     sliding_mean,
+    uncertainty,
 )
 from drivers.clock import SECOND
 from drivers.quality import Bools, Flag, Floats, flag_where
@@ -134,7 +135,8 @@ class FireResistance(Station[FireResistanceSettings, ResistanceState]):
         limit = self.criteria["radiation"]
         values = np.array([sensor.nominal for sensor in sensors]) / limit.value
         flags = np.array([doubts_of(sensor, Flag.GAP.value) for sensor in sensors])
-        failed = self._judge(ticks, run, "W", Shares(elapsed, values, flags, np.ones(len(ticks), bool)))
+        u = uncertainty(highest.value) / limit.value
+        failed = self._judge(ticks, run, "W", Shares(elapsed, values, flags, np.ones(len(ticks), bool), u))
 
         def message(index: int) -> str:
             return f"The radiation is {highest.nominal[index] / 1000:.1f} kW/m2; the limit is {limit}."

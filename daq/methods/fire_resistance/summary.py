@@ -48,10 +48,13 @@ def summarise(run: ResistanceRun | None, doubts: Doubts, settings: FireResistanc
     resistance = {key: outcome.model_dump() for key, outcome in outcomes.items()}
     summary.data = {"duration": run.seen, "open": run.open, "resistance": resistance}
     if "W" in findings and (top := findings["W"].highest):
-        highest = summary.data["highest_radiation"] = top.value * criteria["radiation"].value / 1000
-        summary.figures.append(Figure(label=f"Highest radiation, at {clock(top.at)}", value=highest, unit="kW/m2"))
+        limit = criteria["radiation"].value / 1000
+        label = f"Highest radiation, at {clock(top.at)}"
+        highest = Figure(label=label, value=top.value * limit, unit="kW/m2", u=top.u * limit or None)
         if findings["W"].undetermined or doubts.channels("rail"):
-            summary.figures[-1].bound = "at_least"
+            highest.bound = "at_least"
+        summary.figures.append(highest)
+        summary.data["highest_radiation"] = highest.value
     summary.tables += stretch_tables(findings)
     summary.checks.append(_pressure_check(outcomes.get("pressure"), settings))
     summary.notes.append("The cotton pad, the gap gauge and flaming count as the operator has recorded them.")

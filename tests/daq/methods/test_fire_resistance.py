@@ -126,6 +126,12 @@ def test_radiation_that_is_not_measured_is_undetermined_near_its_limit_or_for_lo
     assert (summary["verdict"], minutes(summary)["W"]) == ("undetermined", 10)
 
 
+def test_the_highest_radiation_has_its_radiometers_uncertainty():
+    rig = rig_of(f'{columns(flux="kW/m2")}u = "3 %"\n[stations.result]\nmethod = "fire_resistance"\nradiation = "flux"')
+    summary = Session(rig, "result", flux=lambda t: 8 - abs(t - 20) / 10).command("start").hold(40).finish()
+    assert (summary["figures"][-1]["value"], summary["figures"][-1]["u"]) == pytest.approx((8, 0.24))
+
+
 def test_a_station_with_no_inputs_takes_observations():
     summary = door("").hold(1300).command("integrity", cause="flaming").finish()
     assert (summary["verdict"], minutes(summary)) == ("pass", {"E": 21, "I": 21})
