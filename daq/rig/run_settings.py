@@ -1,6 +1,7 @@
 """Settings that hold for one run alone, laid over a station's own. Each is named `station.key`."""
 
 import copy
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any, get_args
 
@@ -9,12 +10,13 @@ from pydantic.fields import FieldInfo
 
 from daq.rig.model import Rig
 from daq.rig.problems import Problems
-from daq.stations import Constant, Input, Station, StationSettings
+from daq.stations import Constant, Criteria, Input, Station, StationSettings
 from daq.stations.inputs import find_inputs
 from drivers.errors import InputError, suggest
 
 FIXED_KEYS = ("method", "rate")
 MOST_PARTS = 6
+_UNIT = re.compile(r"[\[(][^][()]*[\])] *$")  # as in `Area (cm2)`
 
 
 def of_station(settings: Mapping[str, Any], station: str) -> dict[str, Any]:
@@ -71,17 +73,30 @@ def named_like_settings(rig: Rig, fields: Mapping[str, str]) -> Iterator[tuple[s
     """The free fields that someone may have meant as a setting, each with that setting."""
     known = {}
     for station, plan in rig.stations.items():
-        keys = type(plan.settings).model_fields.keys() - StationSettings.model_fields.keys()
-        constants = {path for path, found in find_inputs(plan.settings) if isinstance(found, Constant)}
-        for key in sorted(keys | constants):
+        numbers = _numbers_of(plan.settings)
+        for key in sorted(numbers | _own_keys(plan.settings)):
             known[_plain(f"{station}.{key}")] = f"{station}.{key}"
-            if key in constants or isinstance(getattr(plan.settings, key), float | None):
+            if key in numbers:
                 known.setdefault(_plain(key.rpartition(".")[2]), f"{station}.{key}")
     for name in rig.run.ask:
         known[_plain(name.rpartition(".")[2])] = name
     for field in fields:
-        if _plain(field) in known:
-            yield field, known[_plain(field)]
+        if setting := known.get(_plain(_UNIT.sub("", field))):
+            yield field, setting
+
+
+def _own_keys(settings: StationSettings) -> set[str]:
+    return type(settings).model_fields.keys() - StationSettings.model_fields.keys()
+
+
+def _numbers_of(settings: StationSettings) -> set[str]:
+    """The key paths of its constants, its criteria and its other numbers."""
+    paths = {path for path, found in find_inputs(settings) if isinstance(found, Constant)}
+    paths |= {key for key in _own_keys(settings) if isinstance(getattr(settings, key), float | None)}
+    criteria = getattr(settings, "criteria", None)
+    if isinstance(criteria, Criteria):
+        paths |= {f"criteria.{key}" for key in type(criteria).model_fields.keys() - Criteria.model_fields.keys()}
+    return paths
 
 
 def check_run(rig: Rig, problems: Problems) -> None:
