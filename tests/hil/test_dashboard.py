@@ -137,7 +137,7 @@ async def test_other_methods_lay_themselves_out_within_a_tablet(tmp_path, mosqui
                 for station, runner in service.acquisition.readout.stations.items():
                     await show(page, station)
                     await expect(page.locator("main h2").first).to_have_text(station)
-                    await expect(page.locator(".chart[data-drawn]")).to_have_count(len(runner.view().charts))
+                    await expect(page.locator(".trends .chart[data-drawn]")).to_have_count(len(runner.view().charts))
                     assert await page.locator("main").evaluate("(view) => view.scrollWidth <= view.clientWidth")
                     await expect(page.locator("main .heading button")).to_have_count(len(runner.commands))
                 if name == "valve":

@@ -35,7 +35,7 @@ function control(property, required) {
   }
   if (property.enum) {
     const options = property.enum.map((value, i) =>
-      h("option", { value: i, selected: value === property.default }, String(value)));
+      h("option", { value: i, selected: value === property.default }, String(value).replaceAll("_", " ")));
     return typed(h("select", { required }, property.default == null && h("option"), options), (i) => property.enum[i]);
   }
   if (property.type === "object") {
