@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from daq.archive import open_recording, revised
 from daq.export import Contents
 from daq.export.contents import Series
-from daq.export.recorded import Recorded
+from daq.export.recorded import open_recorded
 from daq.export.summaries import summaries_in
 from daq.importers import ReadOptions, open_table
 from daq.pipeline import FrameBlock, Results
@@ -84,7 +85,7 @@ class RunData(Mapping[str, Trace]):
             for series in contents.series_of(source):
                 self._series.setdefault(series.label, []).append(series)
         self.about: dict[str, str] = contents.about
-        """The run's id, specimen and operator, the rig and its hash, and the seal."""
+        """The run's id, specimen and operator, the rig and its hash, the seal, and any revision."""
         self.summaries: dict[str, Summary] = {station: summary for _, station, summary in summaries_in(journal)}
         """Each station's result, once the run has closed."""
         self.alarms: list[dict[str, Any]] = [alarm.line() for alarm in journal.alarms]
@@ -136,9 +137,9 @@ def open_run(folder: File, run: str = "last", *, raw: bool = False, revision: in
 
     `folder` may be a pack. `revision` 0 is the run as it was recorded, and the newest is the default.
     """
-    recording = revised(open_recording(folder), run, revision).recording
-    recorded = Recorded(recording, run, raw)
-    journal = Results([], list(recording.alarms(recorded.start, recorded.stop)), list(recorded.events()))
+    recorded = open_recorded(Path(folder), run or "last", revision, raw, sources=(), lead_in=False)
+    alarms = recorded.recording.alarms(recorded.start, recorded.stop)
+    journal = Results([], list(alarms), list(recorded.events()))
     return RunData(
         recorded.contents, recorded.reached(journal), recorded.notes, lambda source: recorded.blocks([source])
     )

@@ -68,8 +68,8 @@ def amend(folder: str | PathLike[str], run: str, amendment: Amendment) -> Entry:
         before = newest.corrections
         after = _corrected(before, amendment)
         _check_times(recording, info, after)
-        rig_before = newest.recording.boots(before.start, before.stop)[-1].rig_text
-        sentences = list(_sentences(before, after, rig_before))
+        rigs_before = [boot.rig_text for boot in newest.recording.boots(before.start, before.stop)]
+        sentences = list(_sentences(before, after, rigs_before))
         if not sentences:
             raise InputError("that would change nothing. Say what is to be corrected.")
         entry = Entry(
@@ -151,7 +151,7 @@ def _check_times(recording: Recording, run: RunInfo, after: Corrections) -> None
             raise InputError(f"the run would then overlap run {other.id}.")
 
 
-def _sentences(before: Corrections, after: Corrections, rig_before: str) -> Iterator[str]:
+def _sentences(before: Corrections, after: Corrections, rigs_before: list[str]) -> Iterator[str]:
     for label in ("specimen", "operator"):
         yield from _change(f"The {label}", getattr(before, label), getattr(after, label))
     for key in before.fields | after.fields:
@@ -166,7 +166,9 @@ def _sentences(before: Corrections, after: Corrections, rig_before: str) -> Iter
         seconds = (added.time - after.start) / SECOND
         yield f"Added at {seconds:g} s: {added.command.get('command')}{', with ' if arguments else ''}{arguments}."
     if after.rig is not None and after.rig != before.rig:
-        yield from (f"In the rig: {sentence}" for sentence in changes(rig_before, after.rig))
+        # A rig that was reloaded during the run is replaced in each of its parts.
+        found = [sentence for text in dict.fromkeys(rigs_before) for sentence in changes(text, after.rig)]
+        yield from (f"In the rig: {sentence}" for sentence in dict.fromkeys(found))
 
 
 def _change(subject: str, old: object, new: object) -> Iterator[str]:

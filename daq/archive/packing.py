@@ -13,6 +13,7 @@ from daq.archive.revisions import amended_neighbours
 from daq.archive.unpacking import is_pack, open_recording
 from daq.pipeline import checkpoint
 from daq.recording import Recording, RunInfo
+from daq.recording.disk import put_in_place, reason_of
 from daq.recording.format import FOREVER
 from daq.recording.manifest import manifest_path
 from drivers.clock import micros
@@ -98,6 +99,8 @@ def _zip(folder: Path, target: Path) -> None:
             for file in sorted(folder.rglob("*")):
                 if file.is_file():
                     archive.write(file, file.relative_to(folder))
-        new.replace(target)
+        put_in_place(new, target)
+    except OSError as error:
+        raise InputError(f"{target} cannot be written: {reason_of(error)}.") from None
     finally:
         new.unlink(missing_ok=True)

@@ -92,8 +92,8 @@ class _Recomputation:
         for batch in feed(segment, pipeline, self._waiting, end):
             if batch.now == end and segment is self._segments[-1] and self._is_waiting_to_close(pipeline):
                 gather(pipeline.close_runs(), batch)
-            if any(event.kind == "gap" for event in batch.events):
-                told = [event for event in told if event.kind != "gap"]
+            # The pipeline takes every gap for a restart. The recorded events and the files' holes have the true cause.
+            batch.events = [event for event in batch.events if not (event.kind == "gap" and event.source is None)]
             batch.events += [self._with_new_clock(event) for event in told]
             told = []
             for event in batch.events:

@@ -86,8 +86,11 @@ def amended_neighbours(recording: Recording, run: RunInfo) -> list[RunInfo]:
 
 
 def is_neighbour(other: RunInfo, run: RunInfo) -> bool:
-    """Whether two runs may be of one rig. An archive folder holds several rigs' runs, and old ones name no rig."""
+    """Whether one service may have recorded both runs. A folder may also hold other rigs' runs, and imported ones."""
     if other.id == run.id or (other.rig and run.rig and other.rig != run.rig):
+        return False
+    keeps_the_same_time = other.keep_from < (run.closed or 0) and run.keep_from < (other.closed or 0)
+    if keeps_the_same_time and other.files and other.files.keys().isdisjoint(run.files):
         return False
     overlaps = other.start < (run.stop or FOREVER) and run.start < (other.stop or FOREVER)
     return not overlaps

@@ -16,6 +16,7 @@ from daq.pipeline import Event, Pipeline, checkpoint
 from daq.pipeline.operator import ORIGIN
 from daq.recording import RunInfo
 from daq.recording.batch import Batch
+from daq.recording.disk import reason_of
 from daq.recording.manifest import manifest_path
 from daq.recording.recorder import boot_of
 from daq.recording.seal import run_in
@@ -39,7 +40,10 @@ def import_run(replay: FileReplay, folder: Path, labels: dict[str, Any], date: i
         run = _Import(replay, labels, shift).write(RunWriter(Path(scratch)))
         if manifest_path(folder, run.id).exists():
             raise InputError(f"{folder} has a run {run.id} already. Give another folder, or another --date.")
-        shutil.copytree(scratch, folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
+        try:
+            shutil.copytree(scratch, folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
+        except OSError as error:
+            raise InputError(f"{folder} cannot be written to as a folder: {reason_of(error)}.") from None
     return run
 
 

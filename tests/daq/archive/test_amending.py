@@ -46,6 +46,7 @@ def test_a_label_is_corrected_and_no_recorded_file_changes(three_runs):
     assert revised(recording, OURS, 0).run.specimen == "Specimen of Ours"
     assert [(run.specimen, number) for run, number in newest_runs(recording)][1] == ("Door 7", 1)
     assert daq.open_run(three_runs, OURS).about["specimen"] == "Door 7"
+    assert daq.open_run(three_runs, OURS).about["revision"] == "1 of 1"
     assert daq.open_run(three_runs, OURS, revision=0).about["specimen"] == "Specimen of Ours"
 
 
@@ -82,6 +83,20 @@ def test_settings_and_rigs_add_up_over_revisions(three_runs):
     assert fluedaq("rig", three_runs, "--run", OURS, "--revision", 0).stdout == duct(rotate_after="45 s").text
 
 
+def test_a_rig_that_was_corrected_during_a_run_is_applied_to_all_of_it(tmp_path):
+    corrected = duct(('"1.975 m"', '"3.95 m"'))
+    record(duct(), tmp_path, samples(0, 10), commands((2, "start")))
+    record(corrected, tmp_path, samples(12, 20), commands((18, "stop")))
+    original = flows(revised(Recording(tmp_path)))
+
+    shown = amended(tmp_path, "last", rig=corrected.text)
+
+    ratios = [flows(shown)[tick]["values"]["mass_flow"] / original[tick]["values"]["mass_flow"] for tick in (10, -1)]
+    assert ratios == pytest.approx([2**2, 1])
+    (change,) = shown.history[-1].changes
+    assert "stations.flow.diameter" in change
+
+
 def test_a_run_with_a_restart_keeps_its_gap(tmp_path):
     record(duct(), tmp_path, samples(0, 30), commands((10, "start")))
     record(duct(), tmp_path, samples(40, 70), commands((60, "stop")))
@@ -90,6 +105,21 @@ def test_a_run_with_a_restart_keeps_its_gap(tmp_path):
     assert (gap.elapsed, gap.data["seconds"]) == pytest.approx((35, 10), abs=0.2)
     assert shown.recording.verify(shown.run.id) == []
     assert amended(tmp_path, "last", stop=30).run.stop == at(35)
+
+
+def test_a_revision_gives_a_lost_file_as_the_cause_of_its_gap(tmp_path):
+    rig = duct(rotate_after="5 s")
+    lost = record(rig, tmp_path, samples(0, 30), commands((2, "start")), step=1).segments()[2]
+    gap = pytest.approx((lost.start / 1e6, lost.end() / 1e6))
+    lost.path.unlink()
+    record(rig, tmp_path, samples(40, 50), commands((45, "stop")))
+
+    shown = amended(tmp_path, "last", start=1)
+
+    hole, restart = [event for event in shown.recording.events() if event.kind == "gap"]
+    assert (gaps_in([hole]), hole.data["missing"]) == ([gap], True)
+    assert "The recording lacks" in hole.text
+    assert "while the service was down" in restart.text
 
 
 def test_a_run_of_the_first_release_is_amended(released):

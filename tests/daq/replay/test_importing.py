@@ -51,6 +51,24 @@ def test_an_imported_run_verifies_replays_is_amended_and_packed(folder):
     np.testing.assert_allclose(daq.replay_run(folder / "panel.zip")["duct.mass_flow"].values, expected * 1.25)
 
 
+def test_imported_runs_are_not_in_each_others_way(folder):
+    imported(folder, "--date", "2026-03-31T14:05Z", "--stop", "30s")
+    imported(folder, "--date", "2026-03-31T14:06Z")
+
+    amend(folder / "archive", "20260331-140500", Amendment(by="AB", reason="Stopped early", stop=80))
+
+    assert daq.open_run(folder / "archive", "20260331-140500")["duct.mass_flow"].elapsed[-1] == 80
+
+
+def test_a_file_is_no_folder_to_import_into(folder):
+    (folder / "archive").touch()
+
+    done = imported(folder, "--date", "2026-03-31")
+
+    assert done.returncode == 2
+    assert "archive cannot be written to as a folder" in done.stderr
+
+
 def test_a_date_is_never_made_up_and_a_run_never_replaced(folder):
     assert "has no dates: give --date" in imported(folder).stderr
     assert imported(folder, "--date", "2026-03-31").returncode == 0
