@@ -81,8 +81,7 @@ class Constants(NamedTuple):
     """With their uncertainty. They are the same at every tick, and so have one column."""
 
     area: Floats
-    density_per_pascal: Floats
-    """At 1 K."""
+    molar_mass: Floats
     k: Floats
 
 
@@ -139,14 +138,14 @@ class Duct:
         else:
             assert duct.width and duct.height
             area = ticks[duct.width].value * ticks[duct.height].value
-        per_pascal = air.ideal_density(1.0, 1.0, ticks[duct.molar_mass].value)
+        molar_mass = ticks[duct.molar_mass].value
         k = np.array([probe.coefficient(ticks) for probe in self._probes])
-        return Constants(*(each[..., :1].copy() for each in (area, per_pascal, k)))
+        return Constants(*(each[..., :1].copy() for each in (area, molar_mass, k)))
 
     def _density(self, ticks: Ticks, temperature: Stack, constants: Constants, any_cold: bool) -> Stack:
         pressure = ticks[self._settings.pressure]
         pressure = pressure.withheld(pressure.nominal < LOWEST_PRESSURE, Flag.IMPLAUSIBLE)
-        values = pressure.value * constants.density_per_pascal / temperature.values
+        values = air.ideal_density(pressure.value, temperature.values, constants.molar_mass)
         density = Stack(values, pressure.flags | temperature.flags)
         if any_cold:
             return density.withheld(temperature.values[:, 0] < LOWEST_TEMPERATURE, Flag.IMPLAUSIBLE)
