@@ -33,6 +33,11 @@ def stop_pump(test, at):
         test.hold(gas, at, noise=10e-6)
 
 
+def reverse_thermocouples(test):
+    for name in ("t_a", "t_b"):
+        test.columns[name] = 2 * ROOM - test.columns[name]
+
+
 def test_a_sound_test_is_right_and_lists_what_was_checked_and_what_cannot_be():
     test = hood()
     outcome = test.measure()
@@ -260,8 +265,7 @@ def test_the_rig_can_give_the_day_of_the_last_confirmation(written):
 
 def test_a_duct_colder_than_the_room_is_doubted():
     test = hood()
-    for name in ("t_a", "t_b"):
-        test.columns[name] = 2 * ROOM - test.columns[name]
+    reverse_thermocouples(test)
     outcome = test.measure()
     assert set(outcome.doubted) == {("t_a", "too_cold"), ("t_b", "too_cold"), ("exhaust.temperature", "cold_duct")}
     assert outcome.series("exhaust.mass_flow", "flags")[600] & Flag.DOUBTED
@@ -272,8 +276,7 @@ def test_a_duct_colder_than_the_room_is_doubted():
 
 def test_the_flow_doubts_reversed_thermocouples_in_a_smaller_fire_too():
     test = hood(((110, 230, 400, 560), (0, 800, 800, 0)))  # the duct reads -22 degC at the coldest
-    for name in ("t_a", "t_b"):
-        test.columns[name] = 2 * ROOM - test.columns[name]
+    reverse_thermocouples(test)
     outcome = test.measure()
     assert {("t_a", "too_cold"), ("t_b", "too_cold")} <= set(outcome.doubted)
     assert abs(outcome.flow.data["mass_flow"] - 13.2) < 2 * outcome.flow.data["u"]
@@ -349,13 +352,23 @@ def test_settings_that_would_check_nothing_are_refused(keys, message):
         rig(1, fire=keys)
 
 
-def test_no_cut_into_blocks_and_no_restart_changes_a_digit():
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda test: stop_pump(test, 130),
+        lambda test: campaign_flow.sample_line_comes_off(test, 155, None),
+        reverse_thermocouples,
+    ],
+    ids=["pump", "line", "thermocouples"],
+)
+def test_no_cut_into_blocks_and_no_restart_changes_a_digit(spoil):
     test = hood(((110, 140, 220, 240), (0, 2000, 2000, 0)), 300, fan=((285, 286), (13.2, 0)))
     test.columns["dp_b"] *= np.interp(test.time, [130, 135, 190, 191], [1, 0.4, 0.4, 1])
     test.columns["dp_a"][400:406] = np.nan
     test.columns["dp_b"][423:560] = test.columns["dp_b"][422]
-    stop_pump(test, 130)
+    spoil(test)
     whole = test.measure()
+    assert whole.fire.data["doubted"]
 
     pipeline = test.pipeline()
     parts = [pipeline.advance(100 * SECOND - 1)]

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
+from daq.replay import replay_file
 from daq.rig import load_rig
-from tests.calorimeters import conecalc, doubts, midas, monte_carlo
+from tests.calorimeters import conecalc, doubts, final_summary, midas, monte_carlo
+from tests.support import rig_of
 
 SMOKE = 'smoke = { light = "main", reference = "compensating", path_length = "0.114 m", temperature = "t_smoke" }'
 
@@ -41,3 +43,23 @@ def test_the_volts_of_midas_give_its_rate_and_its_exhaust_temperature(reference_
 def test_the_k_2_interval_holds_the_truth_95_times_in_100():
     _, scores = monte_carlo(1000)
     assert 0.93 <= np.mean(np.abs(scores) <= 2) <= 0.97
+
+
+def test_a_real_room_whose_walls_keep_the_duct_warm_after_the_fire_raises_no_doubt(reference_data):
+    rig = rig_of("""
+        [channels]
+        flow.input = { column = "StackMFR", unit = "kg/s" }
+        stack.input = { column = "Tstack", unit = "degC" }
+        o2.input = { column = "O2stack", unit = "mol/mol" }
+        co2.input = { column = "CO2stack", unit = "mol/mol" }
+        [stations.fire]
+        method = "heat_release"
+        mass_flow = "flow"
+        o2 = "o2"
+        co2 = "co2"
+        duct_temperature = "stack"
+        baseline = { o2 = "20.97 %", co2 = "0.05 %" }
+    """)
+    summary = final_summary(list(replay_file(rig, reference_data / "enclosure" / "NIST_RSE_2007_07.csv")))
+    assert summary["data"]["doubted"] == []
+    assert next(check["outcome"] for check in summary["checks"] if check["name"] == "duct_heat") == "passed"

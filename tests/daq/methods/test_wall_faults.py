@@ -323,6 +323,15 @@ def test_doubts_and_bounds_do_not_depend_on_the_cut_into_blocks():
     assert record(1) == record(17) == record(10_000)
 
 
+def test_a_stall_is_seen_at_the_same_tick_however_the_blocks_are_cut():
+    def record(cut):
+        test = wall(9000, cut=cut, joint=lambda t: np.minimum(face(9000)(t), 28.0)).hold(110).restart(down=2).hold(70)
+        assert doubted(test.finish()) == [("joint", "never_rose", 0)]
+        return test.record()
+
+    assert record(1) == record(17) == record(10_000)
+
+
 def test_the_state_stays_bounded_through_a_long_test():
     test = wall(10, face_1=lambda t: np.where(t % 100 < 3, math.nan, face(10)(t))).hold(7000)
     size = len(test.station.save()["state"])
