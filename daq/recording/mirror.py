@@ -104,6 +104,8 @@ class Mirror:
         segments = {segment.path: segment for segment in reversed(every_segment(self._folder))}
         wanted = self._signed([*segments, self._folder / SET_BACK]) | of_runs
         (self.target / "runs").mkdir(parents=True, exist_ok=True)
+        if self.target.samefile(self._folder):
+            raise InputError("it is the recording's own folder, and so no second copy")
         present = _files_in(self.target, "runs")
         errors = []
         for path, signed in wanted.items():

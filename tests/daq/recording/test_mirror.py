@@ -161,6 +161,13 @@ async def test_a_mirror_that_fails_or_hangs_is_an_alarm_and_holds_nothing_up(tmp
     assert by_source(Recording(share / "duct").frames()) == by_source(Recording(tmp_path / "data").frames())
 
 
+def test_the_recordings_own_folder_under_another_name_is_no_mirror(recording):
+    copier = Mirror(recording.folder, recording.folder / "runs" / "..")
+    copier.close(60)
+
+    assert "own folder" in copier.error
+
+
 def test_a_mirror_inside_the_recording_is_refused():
     with pytest.raises(InputError, match="own folder"):
         duct(folder="data", mirror="./data/copy")
