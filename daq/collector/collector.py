@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import logging
+import time
 from collections.abc import Sequence
 from functools import partial
 from typing import NoReturn
@@ -14,7 +15,7 @@ from daq.collector.intake import Intake
 from daq.collector.schema import migrate, one_value
 from daq.collector.store import Keeping, Store
 from daq.mqtt.connection import Connector, Session
-from daq.mqtt.errors import BrokerError
+from daq.mqtt.errors import BrokerError, Failure
 from daq.mqtt.link import Link
 from drivers.errors import InputError
 
@@ -22,6 +23,13 @@ log = logging.getLogger(__name__)
 TOPICS = ("meta", "status", "stations/+", "devices/+", "alarms/+", "events", "runs/+", "backfill/#")
 RETRY_AFTER = 0.5  # seconds; less than the rigs wait before they send what they held back
 BAD_LOGIN = (0x86, 0x87)
+SESSION_TAKEN_OVER = 0x8E
+BRIEF = 2.0  # seconds; a connection that ends sooner may have committed nothing
+GIVE_WAY = 5.0  # seconds
+RIVAL = (
+    "keeps ending our connection, as it does when another collector has the same session. "
+    "Give each collector its own rigs with --rig, or its own --name"
+)
 
 
 class Collector:
@@ -37,10 +45,14 @@ class Collector:
         self._name = name
         self._has_worked = False
         self._trouble = ""
+        self._connected_at: float | None = None
+        self._brief_connections = 0
 
     async def run(self) -> NoReturn:
         """Collects until cancelled. A peer that is down is waited for; one that turns us away at the start is not."""
         while True:
+            self._connected_at = None
+            pause = RETRY_AFTER
             try:
                 async with await Connection.connect(self._database.options, autocommit=True) as connection:
                     await self._use(connection)
@@ -48,9 +60,22 @@ class Collector:
                 turned_away = not self._has_worked and await self._turns_us_away(error)
                 self._report(self._database.explain(error), turned_away)
             except BrokerError as error:
+                reason = str(error)
+                if self._has_a_rival(error):
+                    reason = RIVAL
+                    pause = GIVE_WAY
                 turned_away = not self._has_worked and error.code in BAD_LOGIN
-                self._report(f"The broker at {self._broker.url} {error}.", turned_away)
-            await asyncio.sleep(RETRY_AFTER)
+                self._report(f"The broker at {self._broker.url} {reason}.", turned_away)
+            await asyncio.sleep(pause)
+
+    def _has_a_rival(self, error: BrokerError) -> bool:
+        """Two collectors with one session throw each other out before either commits, unless one gives way."""
+        thrown_out = error.failure is Failure.LOST or error.code == SESSION_TAKEN_OVER
+        if thrown_out and self._connected_at and time.monotonic() - self._connected_at < BRIEF:
+            self._brief_connections += 1
+        else:
+            self._brief_connections = 0
+        return self._brief_connections >= 2
 
     async def _use(self, connection: Connection) -> NoReturn:
         await migrate(connection)
@@ -58,6 +83,7 @@ class Collector:
             await connection.execute("SET synchronous_commit = on")
         session = Session(await self._identifier(connection), lasting=True)
         async with self._broker.connected(session) as link:
+            self._connected_at = time.monotonic()
             intake = Intake(link, Store(connection, self._keeping))
             await intake.run(self._topics(), partial(self._subscribed, link))
 

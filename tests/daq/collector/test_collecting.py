@@ -161,6 +161,20 @@ async def test_collectors_share_the_rigs_also_on_a_broker_of_3_1_1(mosquitto, da
         await until(lambda: query(database, counts) == [("north", 100), ("south", 100)])
 
 
+async def test_two_collectors_with_one_session_say_so_and_still_store(mosquitto, database, caplog):
+    caplog.set_level("INFO")
+    async with (
+        collecting(mosquitto.url, database),
+        collecting(mosquitto.url, database),
+        overheard(mosquitto.url, "nothing") as (client, _),
+    ):
+        await until(lambda: caplog.text.count("Collecting") >= 2)
+        frame = {"time": 1_700_000_000, "boot": "b", "values": {"a": 1}, "u": {}, "flags": {}}
+        await client.publish("fluedaq/north/stations/flow", json.dumps(frame), qos=1)
+        await until(lambda: query(database, "SELECT value FROM readings") == [(1,)])
+        await until(lambda: "another collector" in caplog.text)
+
+
 async def test_the_database_shows_a_forged_seal(tmp_path, mosquitto, postgres, database):
     def run_in(folder, specimen):
         given = [(start + 1, {"command": "start", "specimen": specimen}), (start + SECOND, {"command": "stop"})]
