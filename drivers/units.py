@@ -157,9 +157,11 @@ def split_quantity(given: object) -> tuple[float, Unit]:
     if isinstance(given, bool) or not isinstance(given, str | int | float):
         raise InputError('expected a number with its unit, such as "1.5 m".')
     if not isinstance(given, str):
-        digits, name = repr(given), ""
+        digits = repr(given)
+        name = ""
     elif match := _QUANTITY.fullmatch(given.replace("\u2212", "-")):
-        digits, name = match[1], match[2]
+        digits = match[1]
+        name = match[2]
     else:
         raise InputError(f'{given!r} is not a number with its unit, such as "1.5 m".')
     if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", digits):

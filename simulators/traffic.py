@@ -85,7 +85,8 @@ class Traffic:
     def _send(self, device: WireDevice, to: Conversation | None, data: bytes) -> None:
         if not data:
             return
-        faults, waiting = device.plant.world.faults.get(device.device.name), self._waiting[device]
+        faults = device.plant.world.faults.get(device.device.name)
+        waiting = self._waiting[device]
         if not faults and not waiting:
             self._write(device, to, data)
         elif len(waiting) < MAX_WAITING:
@@ -96,7 +97,8 @@ class Traffic:
 
     def _spoil(self, device: WireDevice, data: bytes) -> list[tuple[float, bytes]]:
         """The pieces in which `data` is sent, each with its delay."""
-        chance, delay = self._chance[device], 0.0
+        chance = self._chance[device]
+        delay = 0.0
         if device.fault("garbled"):
             data = device.garble(data, chance)
         if device.fault("truncated"):

@@ -162,7 +162,9 @@ class PtyWire(Wire):
             os.write(self._ends[0], data)
 
     async def _close(self) -> None:
-        ends, self._ends, self.conversations = self._ends, (), set()
+        ends = self._ends
+        self._ends = ()
+        self.conversations = set()
         self.path.unlink(missing_ok=True)
         for end in ends:
             asyncio.get_running_loop().remove_reader(end)

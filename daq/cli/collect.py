@@ -99,5 +99,5 @@ def _retention(keep: str | None) -> timedelta | None:
 def _seconds(option: str, given: str) -> float:
     try:
         return quantity(given, "s")
-    except InputError as error:
-        raise InputError(f"{option}: {error}") from None
+    except InputError:
+        raise InputError(f"{option}: {given!r} is no length of time. Give a number with s, min, h or d.") from None

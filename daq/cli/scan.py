@@ -113,7 +113,8 @@ def _show(registers: Registers) -> None:
     table = Table("register", "manual", "hex", *DECODINGS, box=None, title=f"{registers.table} registers")
     table.title_justify = "left"
     for column in table.columns:
-        column.justify, column.no_wrap = "right", True
+        column.justify = "right"
+        column.no_wrap = True
     for address in sorted({*registers.words, *registers.refused}):
         cells = [str(address), str(first + address if address < 9999 else (first - 1) * 10 + address + 1)]
         if address in registers.words:

@@ -15,7 +15,8 @@ def compile_pattern(pattern: str, decimal: str = ".") -> re.Pattern[str]:
     """Nothing in the result backtracks, so no reply can make it slow."""
     body = pattern.strip().removesuffix(REST)
     parts = PLACE.split(body)
-    texts, names = parts[::2], parts[1::2]
+    texts = parts[::2]
+    names = parts[1::2]
     named = [name for name in names if name]
     if any("{" in text or "}" in text for text in texts) or not all(n.isascii() and n.isidentifier() for n in named):
         raise InputError("a field is {name}, of letters, digits and _; or {} for a word to pass over.")

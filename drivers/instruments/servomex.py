@@ -48,7 +48,8 @@ def parse(line: str, checksum: bool = True) -> dict[str, tuple[Sample, str]]:
         raise DeviceError(f"a frame that announces {count} channels has {len(blocks) / BLOCK:g}")
     if checksum and fields[-2].upper() != f"{sum(map(ord, line[: -len(fields[-2]) - 1])) % 65536:04X}":
         raise DeviceError("a frame's checksum is wrong")
-    analyser, calibration_gas = fields[2], "C" in fields[3]
+    analyser = fields[2]
+    calibration_gas = "C" in fields[3]
     channels: dict[str, tuple[Sample, str]] = {}
     for start in range(0, len(blocks), BLOCK):
         name, _, value, shown, _, state, calibrating, warming = (part.strip() for part in blocks[start : start + BLOCK])
@@ -81,7 +82,8 @@ class Servomex4100(TextInstrument[ServomexSettings, ServomexInput]):
 
     async def read(self) -> Reading:
         frame = parse(await self.listen(), self.settings.checksum)
-        samples, problem = [], None
+        samples = []
+        problem = None
         for input in self.inputs.values():
             sample, unit = frame.get(input.channel, (None, None))
             if not sample:

@@ -187,7 +187,8 @@ class TextInstrument(Driver[SettingsT, InputT]):
             self._mid_line = False
         line = await self._streamed_line()
         self.port.start.answered()
-        before, self._listened = self._listened, time.monotonic()
+        before = self._listened
+        self._listened = time.monotonic()
         if self._listened - before > self.settings.freshness():
             await asyncio.sleep(QUIET)  # for the port to hand over what the system has kept
             if self._shared.has_unread:

@@ -36,7 +36,8 @@ class SampleClock:
 
     def stamp(self, scans: int, waiting: int, now: int) -> Ints:
         """For `scans` that were just read, with `waiting` more in the buffer at `now`."""
-        passed, span = now - self._started, scans * self._period
+        passed = now - self._started
+        span = scans * self._period
         latest_start = passed - span - waiting * self._period
         if self._last is None:
             self._last = min(0.0, latest_start)
@@ -47,9 +48,11 @@ class SampleClock:
         settled = len(self._lags) >= 5 and self._lags[0][0] <= passed - WINDOW
         self.stepped = settled and lag > self._max_lag
         if self.stepped:
-            start, move = self._last + lag, lag
+            start = self._last + lag
+            move = lag
         else:
-            start, move = self._last, max(-span / 2, min(lag, MAX_SLEW * span))
+            start = self._last
+            move = max(-span / 2, min(lag, MAX_SLEW * span))
         self._last += span + move
         self._moved += move
         return self._started + np.linspace(start, self._last, scans + 1)[1:].round().astype(np.int64)

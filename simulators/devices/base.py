@@ -17,7 +17,8 @@ class DeviceSimulator:
     fault_kinds: ClassVar[Mapping[str, str]] = {}
 
     def __init__(self, device: Device, plant: Plant, catch_up: Callable[[], None] = lambda: None) -> None:
-        self.device, self.plant = device, plant
+        self.device = device
+        self.plant = plant
         self.settings: Any = device.settings
         self.clock = Clock()
         """The simulation replaces it with its own."""

@@ -26,7 +26,8 @@ class Ptb220Simulator(TextDevice):
     opened = "PTB {} line opened for operator commands\r\n"
 
     def set_up(self) -> None:
-        mode, address = self.settings.mode.upper(), str(self.settings.address)
+        mode = self.settings.mode.upper()
+        address = str(self.settings.address)
         self.stored = {"ECHO": "ON", "SMODE": mode, "ADDR": address, "UNIT": "hPa", "INTV": "1 s", "FORM": ""}
         """What survives a power cut. `INTV` and `FORM` are kept, and do nothing."""
         self.prompts = True
@@ -35,7 +36,8 @@ class Ptb220Simulator(TextDevice):
 
     def power_up(self) -> bytes:
         mode = self.stored["SMODE"]
-        self.streaming, self._polled = mode == "RUN", mode == "POLL"
+        self.streaming = mode == "RUN"
+        self._polled = mode == "POLL"
         if mode == "SEND":
             return self.reading().encode()
         return (self.banner + self._prompt()).encode() if mode == "STOP" else b""
@@ -63,7 +65,8 @@ class Ptb220Simulator(TextDevice):
 
     def answer(self, request: str) -> str:
         command, _, argument = request.strip().partition(" ")
-        command, argument = command.upper(), argument.strip()
+        command = command.upper()
+        argument = argument.strip()
         if self._polled:
             if argument != self.stored["ADDR"] or command not in ("SEND", "OPEN"):
                 return ""

@@ -43,7 +43,8 @@ class TextDevice(WireDevice):
         return self.answer(self.commands[-1]).encode() if self.commands else b""
 
     def unprompted(self) -> bytes:
-        now, period = self.plant.world.time + 1e-9, 1 / self.settings.rate
+        now = self.plant.world.time + 1e-9
+        period = 1 / self.settings.rate
         if now < self._due:
             return b""
         self._due = max(self._due + period, now + period / 2)

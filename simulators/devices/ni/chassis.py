@@ -14,7 +14,8 @@ from drivers.quality import Floats
 
 PRODUCTS = {"thermocouple": "NI 9214", "current": "NI 9203", "voltage": "NI 9205", "resistance": "NI 9217"}
 VOLTAGE_RANGES = (0.2, 1.0, 5.0, 10.0)
-HIGH_RESOLUTION, HIGH_SPEED = 10195, 14712
+HIGH_RESOLUTION = 10195
+HIGH_SPEED = 14712
 CONVERSION = {HIGH_RESOLUTION: 0.052, HIGH_SPEED: 735e-6}  # seconds a channel, on the 9214
 EXTRA_CONVERSIONS = 4  # the 9214's three cold junctions, and its auto-zero
 RAILS = {"current": 0.02156, "resistance": 500.0, "thermocouple": math.inf}
@@ -84,7 +85,8 @@ class Task:
 
 class Chassis:
     def __init__(self, inputs: Sequence[NiInput], now: Callable[[], int]) -> None:
-        self.inputs, self.now = inputs, now
+        self.inputs = inputs
+        self.now = now
         self.rows = {input.channel.lower(): row for row, input in enumerate(inputs)}
         self.modules = {i.module: name for kind, name in reversed(PRODUCTS.items()) for i in inputs if i.type == kind}
         self.tasks: dict[str, Task] = {}

@@ -70,7 +70,8 @@ class DeviceServer:
 
     def _add(self, kind: str, request: Any) -> None:
         self._present()
-        largest, name = max(abs(request.min_val), abs(request.max_val)), request.name_to_assign_to_channel
+        largest = max(abs(request.min_val), abs(request.max_val))
+        name = request.name_to_assign_to_channel
         self.chassis.add_channel(self._task(request), kind, request.physical_channel, name, largest, request)
 
     def _channel(self, request: Any, attribute: int, *kinds: str) -> VirtualChannel:
@@ -95,7 +96,8 @@ class DeviceServer:
 
     def GetDeviceAttributeString(self, request: Any) -> Reply:
         self._present()
-        module, product = request.device_name.lower(), self.chassis.product(request.device_name)
+        module = request.device_name.lower()
+        product = self.chassis.product(request.device_name)
         inputs = [input.channel for input in self.chassis.inputs if input.module.lower() == module]
         inputs.sort(key=lambda name: (len(name), name))
         return self._attribute(request, {0x631: lambda: product, 0x231E: lambda: ", ".join(inputs)})
@@ -107,7 +109,8 @@ class DeviceServer:
         return self._attribute(request, {0x22CA: lambda: True})
 
     def CreateTask(self, request: Any) -> Reply:
-        name, new = request.session_name or f"_unnamedTask<{self.calls['CreateTask']}>", Task()
+        name = request.session_name or f"_unnamedTask<{self.calls['CreateTask']}>"
+        new = Task()
         return {"task": {"name": name}, "new_session_initialized": self.chassis.tasks.setdefault(name, new) is new}
 
     def GetTaskAttributeString(self, request: Any) -> Reply:
@@ -138,7 +141,8 @@ class DeviceServer:
     def CfgSampClkTiming(self, request: Any) -> None:
         task = self._task(request)
         self.chassis.set_rate(task, request.rate)
-        task.continuous, task.buffer = request.sample_mode_raw == CONTINUOUS, request.samps_per_chan
+        task.continuous = request.sample_mode_raw == CONTINUOUS
+        task.buffer = request.samps_per_chan
 
     def SetBufferAttributeUInt32(self, request: Any) -> None:
         self._task(request).buffer = request.value
@@ -167,7 +171,8 @@ class DeviceServer:
         del self.chassis.tasks[request.task.name]
 
     def ReadAnalogF64(self, request: Any) -> bytes:
-        task, scans = self._task(request), request.num_samps_per_chan
+        task = self._task(request)
+        scans = request.num_samps_per_chan
         give_up = time.monotonic() + request.timeout
         while self.chassis.waiting(task) < scans:
             due = (task.started or 0) + (task.position + scans) * task.period
@@ -189,12 +194,14 @@ class DeviceServer:
 
     def GetReadAttributeBool(self, request: Any) -> Reply:
         task = self._task(request)
-        task.latched, task.opened = sorted(task.opened), set()
+        task.latched = sorted(task.opened)
+        task.opened = set()
         return self._attribute(request, {0x2A96: lambda: bool(task.latched)})
 
     def GetReadAttributeString(self, request: Any) -> Reply:
         task = self._task(request)
-        names, task.latched = task.latched, None
+        names = task.latched
+        task.latched = None
         if names is None or self.asks_for_size:
             raise DaqmxError(-201194)
         return self._attribute(request, {0x2A97: lambda: ", ".join(names)})

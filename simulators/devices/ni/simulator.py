@@ -39,7 +39,9 @@ class NiSimulator(ServerDevice):
                 'simulating NI needs the extra `ni`: run pip install ".[ni]" in fluedaq\'s folder.'
             ) from None
         # The server's threads cannot share the simulation's clock, which is not thread-safe.
-        origin, ticks, speed = self.clock.now(), time.perf_counter(), self.clock.speed
+        origin = self.clock.now()
+        ticks = time.perf_counter()
+        speed = self.clock.speed
         inputs = [cast(NiInput, channel.input) for channel in self.device.channels]
         self.chassis = Chassis(inputs, lambda: origin + micros((time.perf_counter() - ticks) * speed))
         self.service = DeviceServer(self.chassis, self.fault, speed)
@@ -69,7 +71,8 @@ class NiSimulator(ServerDevice):
             self._seen[kind] = fault
 
     def _look(self) -> None:
-        history, now = self.chassis.history, self.chassis.now()
+        history = self.chassis.history
+        now = self.chassis.now()
         history.append((now, np.array(self.signals())))
         while history[0][0] < now - (self.settings.buffer + 2 / self.settings.rate + 2) * SECOND:
             history.popleft()

@@ -243,6 +243,7 @@ async def test_a_database_that_is_down_at_the_start_is_waited_for(mosquitto, cap
         ({"broker": "127.0.0.1:1"}, "expected an address"),
         ({"every": "7 s"}, "does not divide a day"),
         ({"every": "1 kg"}, "--every"),
+        ({"keep": "2 years"}, "with s, min, h or d"),
         ({"keep": "5 min"}, "between a day and 100 years"),
         ({"rig": ["a/#"]}, "no name of a rig"),
     ],
