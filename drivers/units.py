@@ -7,7 +7,7 @@ our own. Each unit is a scale and an offset to SI, with exponents of (kg, m, s, 
 import math
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import TypeVar
 
@@ -23,6 +23,8 @@ class Unit:
     scale: float
     dimension: tuple[int, ...]
     offset: float = 0.0
+    difference: bool = field(default=False, compare=False, repr=False)
+    """Whether values in it are differences, such as a rise of temperature."""
 
     def to_si(self, value: Number) -> Number:
         return value * self.scale + self.offset

@@ -134,7 +134,7 @@ class Rig:
     def unit_of(self, reference: str) -> Unit:
         """The published unit of a channel or of `station.output`."""
         station, dot, output = reference.partition(".")
-        return unit(self.stations[station].outputs[output].unit) if dot else self.channels[reference].response.unit
+        return self.stations[station].outputs[output].published_in if dot else self.channels[reference].response.unit
 
     def shown_unit(self, reference: str) -> Unit:
         """The unit in which people see a channel or `station.output`: its `show`, or else the published one."""

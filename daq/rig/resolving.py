@@ -230,7 +230,7 @@ class Resolver:
             if plan := self.stations.get(station):
                 if output not in plan.outputs:
                     raise InputError(f"{station!r} has no output {output!r}. {suggest(output, plan.outputs)}")
-                found = unit(plan.outputs[output].unit)
+                found = plan.outputs[output].published_in
         elif reference in self.tables["channels"]:
             found = self.channels[reference].response.unit if reference in self.channels else None
         elif reference in self.names.groups:

@@ -11,10 +11,8 @@ from drivers.units import Unit
 
 
 def levels_in(unit: Unit, below: Quantity | None, above: Quantity | None) -> tuple[float, float]:
-    """Temperatures are published in degC. A value in K is a rise, for which a level of 140 degC is 140 K."""
-    is_rise = not unit.offset
-    low = below.to(unit, difference=is_rise) if below else float("-inf")
-    high = above.to(unit, difference=is_rise) if above else float("inf")
+    low = below.to(unit, difference=unit.difference) if below else float("-inf")
+    high = above.to(unit, difference=unit.difference) if above else float("inf")
     return low, high
 
 

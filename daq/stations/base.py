@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, Literal, TypeVar, cast
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -12,6 +12,7 @@ from daq.stations.ticks import Past, Signal, Ticks
 from drivers.errors import InputError
 from drivers.sensors import Response
 from drivers.settings import Rate, Settings, written
+from drivers.units import Unit, unit
 
 Priority = Literal["low", "medium", "high"]
 
@@ -57,6 +58,12 @@ class Output:
     description: str
     budget: bool = False
     """Whether to keep its uncertainty budget, live and per run."""
+    difference: bool = False
+    """Whether it is a difference of temperatures, for which an alarm's level of 140 degC is 140 K."""
+
+    @property
+    def published_in(self) -> Unit:
+        return replace(unit(self.unit), difference=self.difference)
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,7 @@ class Bomb(Station[BombSettings, BombState]):
     def outputs(self) -> dict[str, Output]:
         outputs = {
             "temperature": Output("degC", "Water temperature"),
-            "rise": Output("K", "Rise since ignition"),
+            "rise": Output("K", "Rise since ignition", difference=True),
             "gradient": Output("mK/min", "Change over the last minute"),
             "phase": Output("1", "Phase: " + ", ".join(f"{code} {name}" for code, name in enumerate(PHASES))),
         }

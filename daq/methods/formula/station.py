@@ -25,8 +25,10 @@ class Formula(Station[FormulaSettings, FormulaState]):
     state_model = FormulaState
 
     def outputs(self) -> dict[str, Output]:
-        outputs = self.settings.outputs
-        return {name: Output(output.unit, self._label(name), output.budget) for name, output in outputs.items()}
+        return {
+            name: Output(output.unit, self._label(name), output.budget, difference=output.unit == "K")
+            for name, output in self.settings.outputs.items()
+        }
 
     def compute(self, ticks: Ticks) -> dict[str, Signal]:
         state = self.state

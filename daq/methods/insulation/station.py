@@ -68,8 +68,8 @@ class Insulation(ThermocoupleStation[InsulationSettings, InsulationRun]):
 
     def outputs(self) -> dict[str, Output]:
         outputs = {
-            "mean_rise": Output("K", "Mean rise"),
-            "max_rise": Output("K", "Highest rise"),
+            "mean_rise": Output("K", "Mean rise", difference=True),
+            "max_rise": Output("K", "Highest rise", difference=True),
             "temperature": Output("degC", "Mean of the unexposed face"),
             "maximum": Output("degC", "Hottest point"),
         }

@@ -3,6 +3,8 @@ import pytest
 from daq.rig import RigError, load_rig, parse_rig
 from daq.rig.examples import examples
 from daq.rig.text import MAX_SIZE
+from daq.rig.watches import LimitSettings
+from daq.stations import Output
 from tests.daq.rig.refusals import problems
 from tests.support import columns, rig_of
 
@@ -113,3 +115,8 @@ def test_a_huge_or_missing_file_is_refused(tmp_path):
         load_rig(tmp_path / "huge.toml")
     with pytest.raises(RigError, match="cannot be read"):
         load_rig(tmp_path / "absent.toml")
+
+
+def test_a_level_on_another_packages_temperature_in_kelvin_is_no_difference():
+    limit = LimitSettings(value="plate.temperature", above="150 degC")
+    assert limit.levels(Output("K", "The plate").published_in)[1] == pytest.approx(423.15)
