@@ -160,7 +160,6 @@ class Operator:
         return [
             f"The field {field!r} is only text for the report. To change the calculation, give the setting {setting}."
             for field, setting in named_like_settings(self._rig, command.fields)
-            if setting not in command.settings
         ]
 
     def _stop(self, now: int) -> str:

@@ -75,5 +75,5 @@ class Observations(State):
             record = "withdrawn" if seen.withdrawn else "stands"
             rows.append([clock(seen.at), seen.cause, seen.note, f"{record} ({seen.by})" if seen.by else record])
         if rows:
-            columns = ["Time", "Cause", "Note", "Record"]
+            columns = ["Time", "Cause", "Note", "Status"]
             summary.tables.append(Table(title="Conventional integrity failures", columns=columns, rows=rows))

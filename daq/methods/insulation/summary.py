@@ -104,5 +104,5 @@ def _add_roving(summary: Summary, run: InsulationRun) -> None:
         rows.append([clock(reading.at), reading.place, celsius, reading.by, record])
         summary.data["roving"].append(reading.model_dump() | {"temperature": celsius})
     if rows:
-        columns = ["Time", "Place", "Temperature [degC]", "By", "Record"]
+        columns = ["Time", "Place", "Temperature [degC]", "By", "Status"]
         summary.tables.append(Table(title="Roving thermocouple", columns=columns, rows=rows))

@@ -5,7 +5,7 @@ from typing import Any
 
 from daq.methods.leakage.checks import checks
 from daq.methods.leakage.settings import LeakageSettings
-from daq.methods.leakage.standards import PARTS, UNIT
+from daq.methods.leakage.standards import NAMES, PARTS, UNIT
 from daq.methods.leakage.state import LeakageRun, LeakageState, Measurement, day_and_time
 from daq.methods.leakage.window import Rules
 from daq.stations import (
@@ -28,6 +28,7 @@ from drivers.quality import Flag, explain
 HOUR = 3600.0
 MAY_BE_HIGHER = (Flag.AT_LEAST | Flag.OVER_RANGE).value
 LARGE_RIG_LEAKAGE = 0.25  # of the flow at the lowest limit
+IN_AMBIENT = {"fail": "failed", "undetermined": "is undetermined"}
 
 
 def _hourly(value: float | None) -> float | None:
@@ -71,7 +72,7 @@ def shortcomings(settings: LeakageSettings) -> list[str]:
     held = settings.test_pressure
     usual = PARTS[settings.standard].pressures
     if not held:
-        return ["The test pressure is not measured, so no test can pass. Give the station a test_pressure."]
+        return ["The test pressure is not measured, so no test can pass."]
     found = [] if held.measured.names else ["The test pressure is a constant of the rig file, and was not measured."]
     if settings.test == "fire" and round(abs(held.target)) not in usual:
         found.append(f"The test pressure, {held.target:g} Pa, is none of the usual {', '.join(map(str, usual))} Pa.")
@@ -163,13 +164,13 @@ def _status(
     sentences = []
     for name, finding in gravest_first(findings):
         if finding.highest or finding.undetermined or finding.failed_at is not None:
-            sentences.append(finding.sentence(name, seen))
+            sentences.append(finding.sentence(NAMES[name], seen))
         if classes[name]["near_limit"]:
             sentences.append(f"The result for {name} is within its uncertainty of the limit.")
         elif finding.failed_at is not None and (clear := run.trial.clearly_over.get(name, 0.0)) > finding.failed_at:
             sentences.append(f"It was over that limit by more than its uncertainty from {clock(clear)}.")
-        if (cold := classes[name]["ambient"]) in ("fail", "undetermined"):
-            sentences.append(f"{name} {'failed' if cold == 'fail' else 'is undetermined'} in the ambient test.")
+        if (cold := classes[name]["ambient"]) in IN_AMBIENT:
+            sentences.append(f"{NAMES[name]} {IN_AMBIENT[cold]} in the ambient test.")
     if not run.trial.findings:
         start = f"Leakage is judged from {clock(rules.start)}"
         sentences.append(f"{start}." if run.open else f"{start}, and the run ended at {clock(seen)}.")

@@ -18,9 +18,9 @@ def checks(found: Findings) -> Iterator[Block]:
 def _doubts(found: Findings) -> Iterator[Block]:
     rows = []
     for doubt in found.doubts:
-        end = "the end" if doubt.get("to") is None else clock(doubt["to"])
+        end = "the end" if doubt.get("to") is None else clock(int(doubt["to"]))
         reason = doubt.get("meaning") or doubt["reason"].replace("_", " ")
-        rows.append([doubt["channel"], clock(doubt["from"]), end, reason, found.title(doubt["station"])])
+        rows.append([doubt["channel"], clock(int(doubt["from"])), end, reason, found.title(doubt["station"])])
     if rows:
         yield from listing("Doubted sensors", ["Sensor", "From", "To", "Reason", "In"], rows)
     elif any("doubted" in summary.data for summary in found.summaries.values()):
