@@ -48,7 +48,7 @@ def campaign(kinds, seeds):
     }
 
 
-def run(first_seed=2000):  # the rules were tuned on lower seeds
+def run(first_seed=3000):  # the rules were tuned on lower seeds
     print(f"| Test | {' | '.join(COLUMNS)} |\n|---|{'---:|' * len(COLUMNS)}")
     for title, kinds, count in (("sound", SOUND, 50), ("faults", FAULTS, 30), ("cannot be seen", UNSEEN, 30)):
         counts = campaign(kinds, range(first_seed, first_seed + count))

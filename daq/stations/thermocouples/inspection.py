@@ -28,6 +28,7 @@ WARM_ROOM = 313.15  # K; a start above it is no cold start
 MOMENT = 5.0  # s; a shorter spike or dip is no peak and no fall
 MOST_IN_A_MOMENT = 10  # ticks
 NEAR_PEAK = 1.0  # K
+SETTLED = 30.0  # s; a reading so long after an overload does not belong to a thermocouple's floating
 LEFT_BEHIND = 20.0  # K that the median gains while a thermocouple without noise stands still
 
 
@@ -65,6 +66,8 @@ class Inspection(State):
     """The values of the last ticks."""
     last: Packed = Field(default_factory=nothing)
     """The last reading, its time, and the median then."""
+    unbroken: Packed = Field(default_factory=nothing)
+    """When it last had no reading, and when it last had a settled one."""
     peak: Packed = Field(default_factory=nothing)
     """The highest that it has been, and when it was last there."""
     median_at_change: Packed = Field(default_factory=nothing)
@@ -79,6 +82,7 @@ class Inspection(State):
         self.start = start[:, None].copy()
         self.recent = np.repeat(self.start, MOST_IN_A_MOMENT, axis=1)
         self.last = np.column_stack((start, np.zeros(count), np.full(count, np.nan)))
+        self.unbroken = np.tile([-2 * SETTLED, 0.0], (count, 1))
         self.peak = np.column_stack((start, np.zeros(count)))
         self.median_at_change = np.full((count, 1), np.nan)
         self.fault = np.zeros((count, 2))
@@ -114,7 +118,7 @@ class Inspection(State):
         self._mark_still(block, faults, rules, physics)
         self._mark_cold(block, faults, rules)
         lasting = [
-            (FLOATING, floats, read_before),
+            (FLOATING, floats, self._settled_at(block)),
             (JUMP, jumps, read_before),
             (BELOW_START, below, np.zeros(values.shape)),
             (FALL, falls, peak_at),
@@ -143,6 +147,13 @@ class Inspection(State):
         floats = ~was_present & (alone > (rules.floating or math.inf) + physics.fastest * seconds)
         jumps = was_present & (alone > (rules.jump or math.inf) * np.maximum(1, seconds / MOMENT))
         return floats, jumps, held[1][:, :-1]
+
+    def _settled_at(self, block: _Block) -> Floats:
+        """The time of the last reading before a row of overloads. Those between them may have looked right."""
+        missing_at = np.maximum.accumulate(np.where(block.present, self.unbroken[:, :1], block.elapsed), axis=1)
+        settled_at = carried(block.read_at, block.elapsed - missing_at > SETTLED, self.unbroken[:, 1:])[:, 1:]
+        self.unbroken = np.column_stack((missing_at[:, -1], settled_at[:, -1]))
+        return settled_at
 
     def _falls(
         self, block: _Block, recent: Floats, period: float, rules: ThermocoupleRules, physics: Physics

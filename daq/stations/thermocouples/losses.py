@@ -87,12 +87,26 @@ class Losses(State):
                 anchor = self.anchors.get(row) if first == 0 else None
                 if anchor is None:
                     anchor = Anchor(time=known_at[row, first], value=held[row, first], level=level_then[row, first])
-                    began = float(faults.since[row, first]) if faults.numbers[row, first] else math.inf
-                    self._look_back(anchor, began, float(elapsed[first]), trace, row)
-                losses.append(Loss(row, slice(first, after), anchor))
+                    self._look_back(anchor, math.inf, float(elapsed[first]), trace, row)
+                losses += self._from_before_its_fault(Loss(row, slice(first, after), anchor), elapsed, faults, trace)
         self.anchors = {loss.row: loss.anchor for loss in losses if loss.ticks.stop == len(elapsed)}
         self.levels.thin(float(elapsed[-1]))
         return Followed(level, held[:, 1:], known_at, was_believed, losses)
+
+    def _from_before_its_fault(self, loss: Loss, elapsed: Floats, faults: Faults, trace: Trace) -> list[Loss]:
+        """The loss; or two, if a fault is seen in it that began before its anchor. The second has an earlier one."""
+        row = loss.row
+        since = faults.since[row, loss.ticks]
+        too_late = (faults.numbers[row, loss.ticks] > 0) & (since < loss.anchor.time - TOUCHING)
+        if not too_late.any():
+            return [loss]
+        seen = loss.ticks.start + int(too_late.argmax())
+        earlier = loss.anchor.model_copy()
+        self._look_back(earlier, float(faults.since[row, seen]), float(elapsed[seen]), trace, row)
+        rest = self._from_before_its_fault(Loss(row, slice(seen, loss.ticks.stop), earlier), elapsed, faults, trace)
+        if seen == loss.ticks.start:
+            return rest
+        return [Loss(row, slice(loss.ticks.start, seen), loss.anchor), *rest]
 
     def _level(self, moves: Floats, held: Floats, believed: Bools) -> Floats:
         if math.isnan(self.level):

@@ -12,7 +12,7 @@ from daq.stations.decisions import EXCLUDED, TRUSTED, Decisions
 from daq.stations.doubts import Doubts
 from daq.stations.packed import Packed, nothing
 from daq.stations.statistics import carried
-from daq.stations.thermocouples.inspection import Faults, Inspection
+from daq.stations.thermocouples.inspection import SETTLED, Faults, Inspection
 from daq.stations.thermocouples.losses import Loss, Losses
 from daq.stations.thermocouples.rules import APART, BELOW_START, FALL, FLOATING, JUMP, REASONS, ThermocoupleRules
 from daq.stations.thermocouples.trace import Trace
@@ -21,7 +21,6 @@ from drivers.quality import Bools, Flag, Floats, Ints, flag_where
 
 TRACED_VALUES = 60_000  # of all thermocouples together
 TRACED_ROWS = (240, 8000)  # the least and the most for each
-SETTLED = 30.0  # s; a floating thermocouple that has had no overload for so long may be right after all
 CELLS = 100_000  # thermocouples times ticks that are judged anew at a time
 
 
@@ -206,6 +205,7 @@ class Thermocouples(State):
         if not numbers.any():
             return np.full(values.shape, np.nan)
         start = self.inspection.start
+        # A floating thermocouple that has settled may be right after all.
         settled = (numbers == FLOATING) & (measured.elapsed - missing_at > SETTLED)
         as_read = (numbers == JUMP) | (numbers == FALL) | settled
         less_its_offset = values - start + (self.inspection.common_start or math.nan)

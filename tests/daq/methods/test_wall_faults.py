@@ -68,6 +68,18 @@ def test_a_hot_thermocouple_that_floats_low_cannot_pass():
     assert outcome(wall(joint=joint).hold(3720).finish()) == ("undetermined", 48)
 
 
+def test_a_floating_thermocouple_is_bounded_from_before_a_first_reading_that_looked_right():
+    at = START + 44 * 60
+
+    def floats(t):
+        readings = np.where(t < at + 70, face(230)(at) - 35, 25.0)  # 35 K low is within what 40 s of overload allow
+        return np.where((t - at) % 50 < 40, math.nan, readings)
+
+    summary = wall(joint=after(44, face(230), floats)).hold(3720).finish()
+    assert summary["data"]["doubted"][0]["from"] == pytest.approx(44 * 60, abs=1)
+    assert summary["data"]["max_rise"]["undetermined"][0]["start"] < JOINT_FAILS
+
+
 def test_a_reversed_thermocouple_is_named_and_the_mean_fails():
     summary = wall(155, face_3=lambda t: 40 - face(115)(t)).hold(3720).finish()
     assert (summary["verdict"], summary["data"]["failed_minute"]) == ("fail", 58)  # the true mean reaches 147 K
