@@ -8,7 +8,7 @@ from daq.importers.spellings import known_unit, same_unit
 
 _IN_BRACKETS = re.compile(r"\s*(?:\[([^\[\]]*)\]|\(([^()]*)\))")
 # With the signs that stand in for a degree, and the ø that it becomes when a DOS file is read as Windows text.
-_DEGREE_SIGN = r"[°º˚] ?|(?<![a-z])(?:deg(?:rees?)?\.?[ _]?|[ø'*?])"
+_DEGREE_SIGN = r"[°º˚] ?|(?<![a-z])(?:deg(?:rees?)?\.?[ _]?|[ø'*?]|(?-i:o(?=[CF])))"
 _DEGREES = re.compile(rf"[\s_]*(?:(?:{_DEGREE_SIGN})([CFK])|([℃℉]))(?![a-z\d])", re.IGNORECASE)
 _SCALES = {"C": "degC", "℃": "degC", "F": "degF", "℉": "degF", "K": "K"}
 _GAP = re.compile(r" in (?!H2O|W\.?[CG]|Hg)|\s*[,/_ ]\s*")
@@ -23,6 +23,7 @@ _WORDS = {
     "min", "in", "bar", "ft", "mm", "cm", "atm", "sec", "second", "hours", "day", "days", "amps", "oc", "pa", "ma",
     "cal", "mol", "inch", "hour", "minute",
 }  # fmt: skip
+_GAUGE = {"psig", "barg", "mbarg", "kpag"}  # seen, so as to be refused: a rig may need an absolute pressure
 
 
 class Implied(NamedTuple):
@@ -104,7 +105,7 @@ def _without(match: re.Match[str]) -> str:
 def _is_unit(text: str) -> bool:
     if text.isdigit() or text == "-" or text.count("(") != text.count(")"):
         return False
-    return bool(known_unit(text))
+    return bool(known_unit(text)) or text.lower() in _GAUGE
 
 
 def _names_a_type(before: str) -> bool:

@@ -16,6 +16,7 @@ _SPELLINGS = {
     "°k": "K", "grams": "g", "lbs": "lb", "minute": "min", "hour": "h",
     "\u309cc": "degC", "\uff9fc": "degC", "\u309cf": "degF", "\uff9ff": "degF",  # Japanese stand-ins for a degree
     "sekunden": "s", "minuten": "min", "stunden": "h",
+    "mmws": "mmH2O", "mmce": "mmH2O",
 }  # fmt: skip
 
 

@@ -47,6 +47,19 @@ def test_a_unit_is_heeded_between_any_separators(replayed, heading):
     assert replayed(headed(heading, 1.5), "dp", "Pa")[1] == [1500, 1500]
 
 
+@pytest.mark.parametrize(
+    ("heading", "unit", "expected"),
+    [("x mmWS", "Pa", 212 * 9.80665), ("x oF", "degC", 100)],
+)
+def test_a_unit_is_heeded_as_a_workshop_spells_it(replayed, heading, unit, expected):
+    assert replayed(headed(heading), "x", unit)[1] == pytest.approx([expected] * 2)
+
+
+def test_a_gauge_pressure_is_refused_without_brackets_too(replayed):
+    with pytest.raises(InputError, match="psig"):
+        replayed(headed("dp psig"), "dp", "Pa")
+
+
 def test_a_thermocouples_type_is_not_taken_for_kelvin(replayed):
     for heading in ("TC1 (Type K)", "TC1 type K"):
         assert replayed(headed(heading), heading, "degC")[1:] == ([212, 212], [])
