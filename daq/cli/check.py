@@ -92,7 +92,7 @@ def _show_devices(pollers: list[Poller], readings: list[RawBlock | BaseException
 
 
 def _show_channels(rig: Rig, pipeline: Pipeline, blocks: list[RawBlock]) -> bool:
-    """Returns whether every channel gave a value of its own."""
+    """Returns whether every channel gave a value of its own, or is meant to saturate and does."""
     for block in blocks:  # as one moment, so that any device's cold junction is fresh
         scan = block.part(slice(-1, None))
         pipeline.feed(RawBlock(scan.device, scan.time * 0, scan.arrived * 0, scan.values, scan.flags))
@@ -104,7 +104,8 @@ def _show_channels(rig: Rig, pipeline: Pipeline, blocks: list[RawBlock]) -> bool
             raw = block.values[row, -1]
             value = frames[block.device].values[row, 0]
             flags = int(frames[block.device].flags[row, 0])
-            if math.isnan(value) or flags & Flag.UNSOLICITED:
+            saturated = channel.settings.saturates and flags & Flag.OVER_RANGE
+            if (math.isnan(value) and not saturated) or flags & Flag.UNSOLICITED:
                 sound = False
             cells = (
                 channel.name,

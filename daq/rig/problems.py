@@ -155,6 +155,8 @@ def _message(model: type[BaseModel], detail: ErrorDetails) -> str:
         choices = [choice.strip("'") for choice in listed.split(", ")]
         if word in choices:
             return f"write {word} without quotes."
+        if len(choices) == 2:  # opposites, of which the nearer spelling may be the wrong one
+            return f"{word!r} is not known here. Choose from: {', '.join(sorted(choices))}."
         return f"{word!r} is not known here. {suggest(word, choices)}"
     if kind == "union_tag_not_found":
         return f"needs the key {context['discriminator']}."

@@ -10,7 +10,7 @@ from drivers.errors import InputError
 from simulators import Simulation
 from tests.drivers.bench_top import instrument
 from tests.drivers.modbus.bus import URLS, unit_text
-from tests.support import ROOT, rig_of
+from tests.support import ROOT, example_rig, rig_of
 
 
 def test_a_released_rig_that_folds_hum_is_valid_with_a_warning(tmp_path, capsys):
@@ -18,6 +18,25 @@ def test_a_released_rig_that_folds_hum_is_valid_with_a_warning(tmp_path, capsys)
     check(tmp_path / "rig.toml")
     printed = capsys.readouterr().out
     assert "is valid" in printed and "Warning: chassis: sampling at 50 Hz folds 50 Hz mains hum" in printed
+
+
+@pytest.mark.parametrize("example", ["door", "hood-ni", "room"])
+def test_no_example_folds_hum(example, capsys):
+    check(ROOT / "config" / f"{example}.toml")
+    assert "Warning" not in capsys.readouterr().out
+
+
+def test_of_two_opposites_neither_is_suggested():
+    with pytest.raises(InputError, match="Choose from: high_first, low_first"):
+        rig_of(unit_text("a", URLS["tcp"], [10], word_order="low_last"))
+
+
+async def test_a_fine_transducer_that_is_meant_to_saturate_is_no_fault(tmp_path, capsys):
+    async with Simulation(example_rig("duct"), noise=0) as simulation:
+        (tmp_path / "rig.toml").write_text(simulation.rig_text(), "utf-8")
+        await asyncio.to_thread(check, tmp_path / "rig.toml", connect=True)
+    (line,) = [line for line in capsys.readouterr().out.splitlines() if line.split()[:1] == ["dp_fine"]]
+    assert "null" in line
 
 
 async def test_bytes_shows_what_was_sent_and_heard_also_where_it_gave_no_value(tmp_path, capsys):
