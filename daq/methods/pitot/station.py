@@ -194,7 +194,7 @@ class Pitot(Station[PitotSettings, PitotState]):
                     elapsed = float(ticks.elapsed[index])
                     seconds = max(1.0, ticks.period)
                     run.add_second(flow, kelvin, elapsed, seconds, scatter.deviation, bool(flags & LOW_FLOW))
-            if ticks.elapsed is not None:
+            if ticks.elapsed is not None and flags & (PULSATING | DOUBTED):
                 run.pulsating += bool(flags & PULSATING)
                 run.doubted += bool(flags & DOUBTED)
             sizes.append((scatter.relative(flow), 0.0 if ticks.elapsed is None else run.closing.u))
