@@ -1,4 +1,4 @@
-"""Seven days on a fast clock, then 20 real minutes, with faults, outages, reloads, the mirror and every output."""
+"""Seven days on a fast clock, then 40 real minutes, with faults, outages, reloads, the mirror and every output."""
 
 import asyncio
 import json
@@ -136,10 +136,10 @@ def report(folder, subscriber, faults):
     print(f"  {hours:.2f} h, {faults} faults, {len(boots) - 1} reloads, {len(errors)} errors in the log")
     print(f"  {len(made):,} frames, {subscriber.backfilled:,} backfilled, {lost} lost; tick steps {steps} s")
     print(f"  {len(runs)} runs, {damaged} damaged; expiry kept {kept / len(times):.0%} of the frames")
-    quarter = len(samples) // 4
+    eighth = len(samples) // 8
     for name in samples[0]["signs"]:
-        medians = [statistics.median(s["signs"][name] for s in samples[i * quarter :][:quarter]) for i in range(4)]
-        print(f"  {name}, median of each quarter: " + ", ".join(f"{median:.5g}" for median in medians))
+        medians = [statistics.median(s["signs"][name] for s in samples[i * eighth :][:eighth]) for i in range(8)]
+        print(f"  {name}, median of each eighth: " + ", ".join(f"{median:.5g}" for median in medians))
     for message in {error["message"] for error in errors}:
         print(f"  In the log: {message}")
 
@@ -157,7 +157,7 @@ def report_copies(folder, subscriber, postgres):
 def run():
     for title, *plan in (
         ("7 days at 1,000 times real time, rates divided by 200", 7 * 86400, 1000, 200),
-        ("20 minutes", 1200, 1, 1),
+        ("40 minutes", 2400, 1, 1),
     ):
         print(title, flush=True)
         asyncio.run(soak(*plan))

@@ -29,14 +29,18 @@ class Mallinfo(ctypes.Structure):
     _fields_ = [("counts", ctypes.c_size_t * 10)]
 
 
-def malloc_in_use():
-    """Bytes, by glibc's own count; NaN elsewhere. Resident memory also holds what was freed and not given back."""
+def memory(process):
+    """In MiB. Besides what is in use, resident memory holds pages of libraries, and what was freed and is kept."""
+    info = process.memory_info()
+    sizes = {"MiB": info.rss}
     ask = getattr(ctypes.CDLL(None), "mallinfo2", None) if sys.platform == "linux" else None
-    if not ask:
-        return float("nan")
-    ask.restype = Mallinfo
-    counts = ask().counts
-    return counts[4] + counts[7]  # mapped, and in the heaps
+    if ask:
+        ask.restype = Mallinfo
+        counts = ask().counts
+        sizes["MiB of files' pages"] = info.shared
+        sizes["MiB that malloc has handed out"] = counts[4] + counts[7]  # mapped, and in the heaps
+        sizes["MiB that malloc keeps free"] = counts[8]
+    return {name: size / 2**20 for name, size in sizes.items()}
 
 
 async def main(stop):
@@ -55,8 +59,7 @@ async def main(stop):
                     rig.write(f"# Edited after {seconds} s\n")
                 acquisition.command({"command": "reload"})
             signs = {
-                "MiB": me.memory_info().rss / 2**20,
-                "MiB that malloc has handed out": malloc_in_use() / 2**20,
+                **memory(me),
                 "thousands of Python allocations": sys.getallocatedblocks() / 1000,
                 "descriptors": me.num_fds() if hasattr(me, "num_fds") else me.num_handles(),
                 "tasks": len(asyncio.all_tasks()),
