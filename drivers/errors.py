@@ -42,7 +42,12 @@ def suggest(word: str, known: Iterable[str]) -> str:
         candidates = [name for name in names if _could_be_meant(name, word.lower())]
     if close := get_close_matches(word.lower(), candidates, n=1):
         return f"Did you mean {names[close[0]]!r}?"
-    listed = sorted(names.values())
+    return choose_from(names.values())
+
+
+def choose_from(known: Iterable[str]) -> str:
+    """The names that there are, as a sentence."""
+    listed = sorted(known)
     if not listed:
         return "There are none."
     return f"Choose from: {', '.join(listed[:24])}{', ...' if len(listed) > 24 else '.'}"

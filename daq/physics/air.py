@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 GAS_CONSTANT = 8.31447  # J/(mol K), as Bryant and Bundy use it
 MOLAR_MASS = 0.02897  # kg/mol
 ZERO_CELSIUS = 273.15
+ROOM = 293.15  # K, where a rig does not measure it
 ATMOSPHERE = 101_325.0
 KAPPA = 1.4
 VISCOSITY_RANGE = (223.15, 1273.15)  # K

@@ -108,8 +108,6 @@ class StationFrames:
             if name not in self._board.states:
                 raise LookupError(f"the alarm {key} is not among those that alarms() declares")
             previous = self._board.states[name].code
-            if not (previous or np.count_nonzero(condition.active) or np.count_nonzero(condition.suppressed)):
-                continue
             states = np.where(condition.suppressed, SUPPRESSED, condition.active)
             if not np.count_nonzero(states != previous):
                 continue

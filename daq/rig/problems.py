@@ -8,7 +8,7 @@ from typing import Any, NoReturn, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from drivers.errors import InputError, suggest
+from drivers.errors import InputError, choose_from, suggest
 
 MAX_SHOWN = 50
 MAX_SOUGHT = 200
@@ -156,7 +156,7 @@ def _message(model: type[BaseModel], detail: ErrorDetails) -> str:
         if word in choices:
             return f"write {word} without quotes."
         if len(choices) == 2:  # opposites, of which the nearer spelling may be the wrong one
-            return f"{word!r} is not known here. Choose from: {', '.join(sorted(choices))}."
+            return f"{word!r} is not known here. {choose_from(choices)}"
         return f"{word!r} is not known here. {suggest(word, choices)}"
     if kind == "union_tag_not_found":
         return f"needs the key {context['discriminator']}."

@@ -9,6 +9,7 @@ from pydantic import Field
 from daq.methods.heat_release.balances import HEAT_CAPACITY, heat_by_carbon
 from daq.methods.heat_release.settings import HeatReleaseSettings
 from daq.methods.heat_release.tables import AIR
+from daq.physics.air import ROOM
 from daq.physics.calorimetry import CO2_IN_AIR, O2_IN_AIR
 from daq.physics.fuels import FUELS
 from daq.stations import NUDGE, Command, Input, Past, State, Ticks
@@ -21,7 +22,6 @@ LIT = 2e-4  # a burner counts as lit once it would take this much oxygen from th
 GASES = ("o2", "co2", "h2o")
 FOUL_CO2 = 0.003  # several times what a crowded hall has
 FOUL_CO = 2e-4
-ROOM = 293.15  # K, where the rig does not measure it
 PLAUSIBLE = {"o2": AIR, "co2": (-0.001, 0.01), "h2o": (-0.001, 0.1), "light": (1e-9, math.inf)}
 PLAUSIBLE["reference"] = PLAUSIBLE["light"]
 

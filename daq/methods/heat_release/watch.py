@@ -8,10 +8,11 @@ import numpy as np
 
 from daq.methods.heat_release import reasons
 from daq.methods.heat_release.balances import Carbon, DuctCooler, DuctHotter, DuctStaysHot, Lasting
-from daq.methods.heat_release.baseline import ROOM, Baseline
+from daq.methods.heat_release.baseline import Baseline
 from daq.methods.heat_release.closing import Closing
 from daq.methods.heat_release.readings import Reading
 from daq.methods.heat_release.settings import HeatReleaseSettings
+from daq.physics.air import ROOM
 from daq.stations import Reason
 from drivers.quality import Bools, Floats
 

@@ -1,10 +1,16 @@
 """What a pitot station has checked of itself, and what its rig keeps it from checking."""
 
+import math
+
+import numpy as np
+
 from daq.methods.pitot import reasons
+from daq.methods.pitot.comparison import Comparison
 from daq.methods.pitot.flows import Flows
 from daq.methods.pitot.probes import ProbeModel
 from daq.methods.pitot.settings import PitotSettings
 from daq.methods.pitot.state import PitotState
+from daq.physics.air import ROOM
 from daq.stations import Check, Suspicion
 
 WATCHED = 0.9  # of a run's ticks must have a ratio, for its check to pass
@@ -18,6 +24,20 @@ def too_cold(probes: list[ProbeModel], flows: Flows) -> list[Suspicion]:
         channel = ", ".join(model.probe.temperature.names) or model.name
         found[channel] = Suspicion(channel, reasons.TOO_COLD, cold)
     return list(found.values())
+
+
+def u_of_cold_gas(flows: Flows, comparison: Comparison) -> list[float]:
+    """For each tick, the relative uncertainty that reaches the flow with reversed thermocouples put right."""
+    if flows.too_cold is None:
+        return [0.0] * len(flows.readings)
+    kelvin = flows.temperature.values[:, 0]
+    mirrored = 2 * ROOM - kelvin  # about the cold junction, which is near the room's temperature
+    errors = np.where(flows.too_cold, 1 - np.sqrt(kelvin / mirrored), 0.0)
+    if comparison.findings:
+        for probe, error in enumerate(errors):
+            error[comparison.left_out(probe)] = 0.0
+    sizes: list[float] = (np.nan_to_num(errors).max(axis=0) / math.sqrt(3)).tolist()
+    return sizes
 
 
 def of_ratio(settings: PitotSettings, state: PitotState) -> Check:

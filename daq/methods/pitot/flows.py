@@ -19,7 +19,6 @@ from drivers.quality import Bools, Flag, Floats, Ints, flag_where
 
 LOWEST_PRESSURE = 20_000.0  # Pa; below it a gauge pressure has been taken for an absolute one
 LOWEST_TEMPERATURE = 150.0  # K; below it degrees Celsius have been taken for kelvin
-ROOM = 293.15  # K; a reversed thermocouple mirrors the temperature about its cold junction, which is near this
 ZERO_DRIFT = "zero drift"
 
 
@@ -70,12 +69,6 @@ class Flows(NamedTuple):
     too_cold: Bools | None
     """For each probe and tick; None if no gas is."""
 
-    def error_if_reversed(self) -> Floats:
-        """For each probe and tick: the share by which the mass flow is too high, if gas that is too cold is not."""
-        assert self.too_cold is not None
-        kelvin = self.temperature.values[:, 0]
-        return np.where(self.too_cold, 1 - np.sqrt(kelvin / (2 * ROOM - kelvin)), 0.0)
-
 
 class Constants(NamedTuple):
     """With their uncertainty. They are the same at every tick, and so have one column."""
@@ -103,7 +96,7 @@ class Duct:
         first = np.fmin.reduce([ticks[model.probe.temperature].nominal[0] for model in self._probes])
         if not margin or math.isnan(first):
             return 0.0
-        return min(float(first), ROOM) - margin
+        return min(float(first), air.ROOM) - margin
 
     def flows(self, ticks: Ticks, pulsations: list[Pulsation], suspicions: list[Suspicion], coldest: float) -> Flows:
         coldest = max(coldest, self._coldest)

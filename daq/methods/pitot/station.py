@@ -150,7 +150,7 @@ class Pitot(Station[PitotSettings, PitotState]):
         mass_flow = comparison.mean(flows.mass_flow)
         temperature = comparison.mean(flows.temperature)
         flags = comparison.flags(velocity.flags)
-        factor = self._profile(ticks, comparison, _u_of_cold_gas(flows, comparison))
+        factor = self._profile(ticks, comparison, checks.u_of_cold_gas(flows, comparison))
         lasting = Signal(mass_flow.value * factor, flags)
         passing = 1 + self._of_flow.errors(ticks, self._follow(ticks, lasting, temperature))
         velocity = Signal(velocity.value * factor * passing, flags)
@@ -194,9 +194,10 @@ class Pitot(Station[PitotSettings, PitotState]):
                     elapsed = float(ticks.elapsed[index])
                     seconds = max(1.0, ticks.period)
                     run.add_second(flow, kelvin, elapsed, seconds, scatter.deviation, bool(flags & LOW_FLOW))
-            if ticks.elapsed is not None and flags & (PULSATING | DOUBTED):
-                run.pulsating += bool(flags & PULSATING)
-                run.doubted += bool(flags & DOUBTED)
+            if ticks.elapsed is not None and flags & PULSATING:
+                run.pulsating += 1
+            if ticks.elapsed is not None and flags & DOUBTED:
+                run.doubted += 1
             sizes.append((scatter.relative(flow), 0.0 if ticks.elapsed is None else run.closing.u))
         return sizes
 
@@ -247,15 +248,3 @@ class Pitot(Station[PitotSettings, PitotState]):
         summary.notes += state.overruling.notes
         state.doubts.declare(summary)
         return summary
-
-
-def _u_of_cold_gas(flows: Flows, comparison: Comparison) -> list[float]:
-    """For each tick, the relative uncertainty that reaches the flow with reversed thermocouples put right."""
-    if flows.too_cold is None:
-        return [0.0] * len(flows.readings)
-    errors = np.nan_to_num(flows.error_if_reversed())
-    for probe, error in enumerate(errors):
-        if comparison.findings:
-            error[comparison.left_out(probe)] = 0.0
-    sizes: list[float] = (errors.max(axis=0) / math.sqrt(3)).tolist()
-    return sizes

@@ -34,8 +34,7 @@ def stop_pump(test, at):
 
 
 def reverse_thermocouples(test):
-    for name in ("t_a", "t_b"):
-        test.columns[name] = 2 * ROOM - test.columns[name]
+    campaign_flow.duct_thermocouples_are_reversed(test, 0, None)
 
 
 def test_a_sound_test_is_right_and_lists_what_was_checked_and_what_cannot_be():
