@@ -179,6 +179,11 @@ def test_a_drop_that_follows_the_fan_is_not_doubted():
     assert doubted(test.finish()) == []
 
 
+def test_a_rise_and_a_drop_that_follow_the_fan_are_not_doubted():
+    test = exact.burning(q=150).hold(100, p=-313, q=156).hold(100, p=-287, q=144)
+    assert doubted(test.finish()) == []
+
+
 def test_trusting_the_flow_does_not_fill_a_gap_in_it():
     test = judged(lambda t: np.where((t > 600) & (t < 800), math.nan, dp_of(150)))
     summary = test.command("trust", channel="m.mass_flow", since="0 s").finish()

@@ -53,6 +53,7 @@ async def test_row_33_what_the_access_list_denies_raises_an_alarm_and_follows_la
         service.acquisition.command({"command": "mark", "text": "while denied"})
         await until(lambda: "Not authorized" in alarm(service) and health(service, "mqtt")["refused"] > 40)
         assert "stations/flow" in alarm(service) or "devices/" in alarm(service)  # whichever had been sent by then
+        await until(lambda: "stations/flow" in health(service, "mqtt")["last_error"])
         assert health(service, "mqtt")["backlog_seconds"] > 0
         assert not received(heard)
 
